@@ -1,0 +1,141 @@
+"""Times federation engines side by side on the shop federation, and checks every answer.
+
+The first run of a query warms the engine up (JIT, connections, source selection); the
+median of the later runs is reported. `central` is the baseline: one request to one
+endpoint that holds all the data. A time-out, a failure or a wrong answer counts as the time limit.
+"""
+
+import argparse
+import json
+import re
+import statistics
+import time
+import urllib.request
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+import pyoxigraph as ox
+
+from benchmarks.testbed.endpoints import Endpoints, forked, store_of
+from benchmarks.testbed.engines import Engine, EngineError
+from benchmarks.testbed.shop import federation
+
+
+class Central:
+    """Sends the whole query to the endpoint that holds everything."""
+
+    def __init__(self, url: str) -> None:
+        self.url = url
+
+    def run(self, query: str, urls: list[str], timeout: float) -> tuple[bytes, float]:
+        """The answer and the seconds it took."""
+        request = urllib.request.Request(self.url, query.encode(), {"Content-Type": "application/sparql-query"})
+        start = time.perf_counter()
+        with urllib.request.urlopen(request, timeout=timeout) as response:
+            return response.read(), time.perf_counter() - start
+
+    def close(self) -> None:
+        """Nothing to end."""
+
+
+def rows(solutions: ox.QuerySolutions) -> list[frozenset]:
+    """Each solution as a set of (variable, term)."""
+    names = solutions.variables
+    return [frozenset((v.value, s[v]) for v in names if s[v] is not None) for s in solutions]
+
+
+def parse_json_results(answer: bytes) -> ox.QuerySolutions | ox.QueryBoolean:
+    """SPARQL JSON results, less the extra members that some engines add."""
+    document = json.loads(answer)
+    standard = {key: document[key] for key in ("head", "results", "boolean") if key in document}
+    return ox.parse_query_results(json.dumps(standard), ox.QueryResultsFormat.JSON)
+
+
+def is_right(answer: bytes, query: str, everything: ox.Store) -> bool:
+    """Whether the answer is one that a single store with all the data may give."""
+    try:
+        got = rows(parse_json_results(answer))
+    except (SyntaxError, ValueError):
+        return False
+    wanted = rows(everything.query(query))
+    if "ORDER BY" in query:
+        return got == wanted
+    unlimited = rows(everything.query(re.sub(r"LIMIT \d+\s*$", "", query)))
+    return len(got) == len(wanted) and not Counter(got) - Counter(unlimited)
+
+
+def measure(engine: Engine | Central, query: str, served: Endpoints, args: argparse.Namespace) -> dict:
+    """Seconds, requests and bytes of one query on one engine."""
+    urls = [url for name, url in served.urls.items() if name != "central"]
+    times = []
+    try:
+        while len(times) <= args.runs and (len(times) < 2 or sum(times) < args.timeout / 2):
+            served.requests.value = served.bytes.value = 0
+            answer, seconds = engine.run(query, urls, args.timeout)
+            times.append(seconds)
+    except EngineError as error:
+        return {"seconds": args.timeout, "verdict": str(error)}
+    right = is_right(answer, query, served.stores["central"])
+    return {
+        "seconds": statistics.median(times[1:]) if right else args.timeout,
+        "first": times[0],
+        "requests": served.requests.value,
+        "bytes": served.bytes.value,
+        "verdict": "ok" if right else "wrong",
+    }
+
+
+def race(name: str, paths: list[Path], stores: dict, args: argparse.Namespace) -> Iterator[tuple[str, dict]]:
+    """One engine's figures. Engine and endpoints start afresh after a failure, so that it spoils no other query."""
+    waiting = list(paths)
+    while waiting:
+        with forked(Endpoints(stores, args.delay)) as served:
+            engine = Central(served.urls["central"]) if name == "central" else Engine(name)
+            while waiting:
+                path = waiting.pop(0)
+                figure = measure(engine, path.read_text(), served, args)
+                yield path.stem, figure
+                if figure["verdict"] != "ok":
+                    break
+            engine.close()
+
+
+def main() -> None:
+    """Print one line for each engine and query, then each engine's geometric mean."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("engines", nargs="+", help="central kgram kgram-indexed fedx corese comunica")
+    parser.add_argument("--members", type=int, default=20)
+    parser.add_argument("--stock", type=int, default=400, help="products in each shop or site")
+    parser.add_argument("--delay", type=float, default=0.02, help="seconds added to each request")
+    parser.add_argument("--timeout", type=float, default=30)
+    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--queries", type=Path, default=Path(__file__).parent / "queries")
+    parser.add_argument("--only", default="*", help="a glob over query names")
+    parser.add_argument("--json", type=Path, help="also write every figure here")
+    args = parser.parse_args()
+
+    documents = federation(args.members, args.seed, args.stock)
+    stores = {name: store_of(d) for name, d in documents.items()} | {"central": store_of(*documents.values())}
+    print(f"{args.members} sources, {len(stores['central'])} triples, {args.delay * 1000:.0f} ms delay")
+    paths = sorted(args.queries.glob(f"{args.only}.rq"))
+    figures: dict[str, dict[str, dict]] = {name: {} for name in args.engines}
+    for name in args.engines:
+        for query, f in race(name, paths, stores, args):
+            figures[name][query] = f
+            print(
+                f"{name:14}{query:22}{f['seconds'] * 1000:8.0f} ms  first {f.get('first', 0) * 1000:6.0f} ms"
+                f"{f.get('requests', 0):7} requests{f.get('bytes', 0) / 1000:8.0f} kB  {f['verdict']}",
+                flush=True,
+            )
+    for name, results in figures.items():
+        mean = statistics.geometric_mean(f["seconds"] for f in results.values())
+        right = sum(f["verdict"] == "ok" for f in results.values())
+        print(f"{name:14}geometric mean {mean * 1000:.0f} ms, {right} of {len(results)} right")
+    if args.json:
+        args.json.write_text(json.dumps(figures, indent=1))
+
+
+if __name__ == "__main__":
+    main()

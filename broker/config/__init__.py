@@ -1,0 +1,1 @@
+"""Declarations of sources, from YAML or from Python."""

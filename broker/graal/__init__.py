@@ -1,0 +1,1 @@
+"""GRAAL: terms, the expression tree, and what can be read off a tree."""

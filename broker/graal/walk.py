@@ -1,0 +1,72 @@
+"""Going through a tree, and rebuilding it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any, cast
+
+from broker.graal.terms import Variable
+from broker.graal.tree import Bind, Call, Exists, Exp, Filter, FilterExp, Group, Order
+
+
+def children(exp: Exp) -> tuple[Exp, ...]:
+    """The expressions right below this one, without those inside filter expressions."""
+    inner = getattr(exp, "exp", None)
+    return getattr(exp, "parts", ()) if inner is None else (inner,)
+
+
+def map_children(exp: Exp, change: Callable[[Exp], Exp]) -> Exp:
+    """The same expression with each of its `children` changed."""
+    node = cast(Any, exp)
+    if hasattr(exp, "exp"):
+        return cast(Exp, replace(node, exp=change(node.exp)))
+    if hasattr(exp, "parts"):
+        return cast(Exp, replace(node, parts=tuple(map(change, node.parts))))
+    return exp
+
+
+def filter_expressions(exp: Exp) -> tuple[FilterExp, ...]:
+    """The filter expressions that this expression itself evaluates."""
+    match exp:
+        case Filter(value) | Bind(value):
+            return (value,)
+        case Order(keys):
+            return tuple(key for key, _ in keys)
+        case Group(_, aggregates):
+            return tuple(argument for _, aggregate in aggregates for argument in aggregate.arguments)
+    return ()
+
+
+def map_filter_expressions(exp: Exp, change: Callable[[FilterExp], FilterExp]) -> Exp:
+    """The same expression with each of its `filter_expressions` changed."""
+    match exp:
+        case Filter(test):
+            return Filter(change(test))
+        case Bind(value, variable):
+            return Bind(change(value), variable)
+        case Order(keys, inner):
+            return Order(tuple((change(key), descending) for key, descending in keys), inner)
+        case Group(keys, aggregates, inner):
+            changed: list[tuple[Variable, Any]] = [
+                (variable, replace(a, arguments=tuple(map(change, a.arguments)))) for variable, a in aggregates
+            ]
+            return Group(keys, tuple(changed), inner)
+    return exp
+
+
+def subterms(value: FilterExp) -> Iterator[FilterExp]:
+    """A filter expression and all its arguments, at any depth."""
+    yield value
+    if isinstance(value, Call):
+        for argument in value.arguments:
+            yield from subterms(argument)
+
+
+def descendants(exp: Exp) -> Iterator[Exp]:
+    """The expression and all those below it, inside EXISTS too."""
+    yield exp
+    for child in children(exp):
+        yield from descendants(child)
+    for value in filter_expressions(exp):
+        for term in subterms(value):
+            if isinstance(term, Exists):
+                yield from descendants(term.exp)

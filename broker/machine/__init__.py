@@ -1,0 +1,1 @@
+"""The KGRAM abstract machine, over batches of environments."""

@@ -1,0 +1,193 @@
+"""Edges in memory, and the producer that every loaded source starts from."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import AsyncGenerator, Collection, Iterable, Iterator, Sequence
+from itertools import chain, islice
+from operator import itemgetter
+
+from broker.graal.terms import Fact, Term, is_variable
+from broker.machine.interfaces import Row
+from broker.machine.producer import BatchProducer, Request, Solutions
+from broker.machine.rows import picker
+from broker.machine.summary import Predicate, Summary, end_of, prefix_key
+
+_CHUNK = 20_000
+
+
+class Relation:
+    """The distinct edges with one label and arity in one graph, as rows of nodes. An index is made at first need."""
+
+    __slots__ = ("_indexes", "rows")
+
+    def __init__(self) -> None:
+        self.rows: dict[Row, None] = {}
+        self._indexes: dict[int, dict[Term, list[Row]]] = {}
+
+    def extend(self, rows: Iterable[Row]) -> None:
+        if not self._indexes:
+            self.rows.update(dict.fromkeys(rows))
+            return
+        for row in rows:
+            if row not in self.rows:
+                self.rows[row] = None
+                for position, index in self._indexes.items():
+                    index.setdefault(row[position], []).append(row)
+
+    async def index(self, position: int) -> dict[Term, list[Row]]:
+        """The rows by their node at this position."""
+        if position not in self._indexes:
+            size = len(self.rows)
+            made = await asyncio.to_thread(self._index, position, list(self.rows)) if size > _CHUNK else None
+            if made is None or size != len(self.rows):
+                made = self._index(position, self.rows)
+            self._indexes[position] = made
+        return self._indexes[position]
+
+    @staticmethod
+    def _index(position: int, rows: Iterable[Row]) -> dict[Term, list[Row]]:
+        index = defaultdict(list)
+        for row in rows:
+            index[row[position]].append(row)
+        return dict(index)
+
+
+class Store:
+    """Relations by graph (None for the default one), then by label and arity."""
+
+    def __init__(self, facts: Iterable[Fact] = ()) -> None:
+        self.graphs: dict[Term | None, dict[tuple[Term, int], Relation]] = {None: {}}
+        self.add(facts)
+
+    def __len__(self) -> int:
+        return sum(len(relation.rows) for graph in self.graphs.values() for relation in graph.values())
+
+    def add(self, facts: Iterable[Fact], graph: Term | None = None) -> None:
+        """Add edges with any labels. Blank nodes must come from `blank_scope`."""
+        relations = defaultdict(list)
+        for fact in facts:
+            relations[fact[0], len(fact) - 1].append(fact[1:])
+        self.graphs.setdefault(graph, {})
+        for (label, arity), rows in relations.items():
+            self.extend(label, arity, rows, graph)
+
+    def extend(self, label: Term, arity: int, rows: Iterable[Row], graph: Term | None = None) -> None:
+        """Add edges with one label, as rows of nodes: the fast way to load."""
+        relations = self.graphs.setdefault(graph, {})
+        if (label, arity) not in relations:
+            relations[label, arity] = Relation()
+        relations[label, arity].extend(rows)
+
+    def facts(self, graph: Term | None = None) -> Iterator[Fact]:
+        for (label, _), relation in self.graphs.get(graph, {}).items():
+            for row in relation.rows:
+                yield (label, *row)
+
+    def relations(self, graph: Term | None, label: Term, arity: int) -> Iterator[tuple[Term | None, Term, Relation]]:
+        """The relations that an edge can match, with their graph and label; both may be asked as variables."""
+        names = [name for name in self.graphs if name] if graph and is_variable(graph) else [graph]
+        for name in names:
+            relations = self.graphs.get(name, {})
+            if is_variable(label):
+                yield from [(name, held, relation) for (held, n), relation in relations.items() if n == arity]
+            elif relation := relations.get((label, arity)):
+                yield name, label, relation
+
+
+class MemoryProducer(BatchProducer):
+    """Answers from a Store. A source that is read once only has to write `load`."""
+
+    def __init__(self, store: Store | None = None) -> None:
+        self.store = Store() if store is None else store
+
+    def load(self) -> None:
+        """Fill `self.store`. It runs in a thread."""
+
+    async def open(self) -> None:
+        await asyncio.to_thread(self.load)
+        self.named_graphs = len(self.store.graphs) > 1
+        self.arities = {arity for graph in self.store.graphs.values() for _, arity in graph}
+
+    async def solutions(self, requests: Sequence[Request]) -> AsyncGenerator[Solutions, None]:
+        for number, request in enumerate(requests):
+            rows = await self._rows(request)
+            while chunk := list(islice(rows, _CHUNK)):
+                yield Solutions(number, chunk)
+
+    async def count(self, requests: Sequence[Request], bound: int) -> list[int | None]:
+        counts: list[int | None] = []
+        for request in requests:
+            (edge,) = request.edges
+            found = self.store.relations(request.graph, edge.label, len(edge.nodes))
+            counts.append(sum([len(await _with_constants(relation, edge.nodes)) for _, _, relation in found]))
+        return counts
+
+    async def graph_names(self) -> Collection[Term]:
+        return [name for name in self.store.graphs if name]
+
+    async def summarize(self) -> Summary:
+        return await asyncio.to_thread(self._summary)
+
+    async def check(self) -> str:
+        graphs = len(self.store.graphs) - 1
+        kind = "triples" if set(self.arities) <= {2} else "edges"
+        return f"{len(self.store):,} {kind}" + (f", {graphs:,} named graphs" if graphs else "")
+
+    async def _rows(self, request: Request) -> Iterator[Row]:
+        (edge,) = request.edges
+        terms = (*edge.nodes, edge.label, request.graph)
+        first = {term: terms.index(term) for term in terms if term and is_variable(term)}
+        repeats = [(first[term], i) for i, term in enumerate(terms) if term in first and first[term] != i]
+        wanted = [first[variable] for variable in request.variables]
+        values = {
+            first[variable]: set(map(itemgetter(column), request.bindings.rows))
+            for column, variable in enumerate(request.bindings.variables)
+        }
+        arity, parts = len(edge.nodes), []
+        for graph, label, relation in self.store.relations(request.graph, edge.label, arity):
+            if label not in values.get(arity, (label,)) or graph not in values.get(arity + 1, (graph,)):
+                continue
+            rows = await _with_bindings(relation, edge.nodes, values)
+            if is_variable(edge.label) or request.graph in first:
+                rows = [(*row, label, graph) for row in rows]
+            if repeats:
+                rows = [row for row in rows if all(row[i] == row[j] for i, j in repeats)]
+            parts.append(rows)
+        found: Iterator[Row] = chain.from_iterable(parts)
+        if wanted != list(range(arity)) or len(first) > arity:
+            found = map(picker(wanted), found)
+        return iter(dict.fromkeys(found)) if len(wanted) < len(first) else found
+
+    def _summary(self) -> Summary:
+        summary = {}
+        for _, label, relation in self.store.relations(None, "?label", 2):
+            ends = [set(map(itemgetter(position), relation.rows)) for position in (0, 1)]
+            summary[label] = Predicate(len(relation.rows), *(end_of(len(end), map(prefix_key, end)) for end in ends))
+        return summary
+
+
+async def _with_constants(relation: Relation, nodes: Sequence[Term]) -> Collection[Row]:
+    constants = [(position, node) for position, node in enumerate(nodes) if not is_variable(node)]
+    if not constants:
+        return relation.rows
+    if len(constants) == len(nodes):
+        return [tuple(nodes)] if tuple(nodes) in relation.rows else []
+    rows = (await relation.index(constants[0][0])).get(constants[0][1], [])
+    for position, node in constants[1:]:
+        rows = [row for row in rows if row[position] == node]
+    return rows
+
+
+async def _with_bindings(relation: Relation, nodes: Sequence[Term], values: dict[int, set[Term]]) -> list[Row]:
+    """The rows with the constants among `nodes` and, at each position in `values`, one of those."""
+    rows = await _with_constants(relation, nodes)
+    allowed = {position: terms for position, terms in values.items() if position < len(nodes)}
+    if allowed:
+        position = min(allowed, key=lambda p: (-len(allowed[p]), p))
+        if len(allowed[position]) < len(rows):
+            index = await relation.index(position)
+            rows = list(chain.from_iterable(filter(None, map(index.get, allowed.pop(position)))))
+            allowed |= {position: {node} for position, node in enumerate(nodes) if not is_variable(node)}
+    for position, terms in allowed.items():
+        rows = [row for row in rows if row[position] in terms]
+    return list(rows)
