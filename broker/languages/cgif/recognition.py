@@ -1,0 +1,65 @@
+"""Telling a query graph from SPARQL, whose groups may also start with `[` or `(`."""
+
+import re
+
+_GAP = r"(?:\s+|#[^\r\n]*|/\*.*?\*/|;[^;]*;)*+"
+_XML = re.compile(r"[\s\ufeff]*<(?:\?xml\b|!--|!DOCTYPE\b|cogxml\b)")
+_START = re.compile(
+    rf"\ufeff?{_GAP}(?:@?(?:prefix|base|vocab)\b[^<{{]*+<[^>]*+>\s*\.?{_GAP})*+"
+    rf"(?:(?P<bare>[\[(~])|(?:ask|select|describe|construct)\b(?:[^{{#(<'\"]+|<[^>]*+>|#[^\r\n]*)*+"
+    rf"\{{(?P<gap>{_GAP})(?=[\[(~]|filter\b|\}}\s*where))",
+    re.IGNORECASE | re.DOTALL,
+)
+_OPAQUE = re.compile(
+    r'"""(?:[^"\\]|\\.|"(?!""))*+"""'
+    r"|'''(?:[^'\\]|\\.|'(?!''))*+'''"
+    r'|"(?:[^"\\\n]|\\.)*+"?'
+    r"|'(?:[^'\\\n]|\\.)*+'?"
+    r"|<[^\s<>]*+>|\\.|(?<![:\[])(?<!: )#[^\r\n]*",
+    re.DOTALL,
+)
+_STAND_INS = {"<": "i:i", "#": " ", "\\": "x"}
+_WORD = r"[^\W\d][\w.\u0300-\u036f-]*+"
+_NAME = r"[\w.-]*+:[\w.%/-]++"
+_ONLY_CGIF = re.compile(
+    rf"\[\s*+(?:(?!a\b){_WORD}(?!:)|⊤|\*|:\s*+[#*]"  # [Cat ...   [*x]
+    rf"|(?:{_NAME}|{_WORD}:)\s*+(?:[\]&]|\*{_WORD}(?!:))"  # [ex:Cat]   [ex:Cat *x]
+    rf"|{_NAME}:\s)"  # [ex:Cat: ...
+    rf"|^\s*+(?:~|\(\s*+(?:\*|(?!(?i:true|false)\b){_WORD}(?!:\S)))"  # (on ...
+)
+_TYPE_AND_COLON = re.compile(rf"\[\s*+({_WORD}):(?![\w])")
+_PREFIX = re.compile(r"prefix\s+([\w.-]++):", re.IGNORECASE)
+_RELATION = re.compile(rf"\s*+\(\s*+{_NAME}")
+_PIECE = re.compile(r"[\[\]()]|[^\s\[\]()]+")
+
+
+def is_xml(text: str) -> bool:
+    return bool(_XML.match(text))
+
+
+def is_query(text: str) -> bool:
+    """Whether this is a query graph or a CoGXML document. Text that can be either CGIF or SPARQL is SPARQL."""
+    start = _START.match(text)
+    if not start:
+        return is_xml(text)
+    if start["bare"] or start["gap"].lstrip().startswith(("/*", ";")):
+        return True
+    body = _OPAQUE.sub(lambda found: _STAND_INS.get(found[0][0], '""'), text[start.end() :])
+    if _ONLY_CGIF.search(body):
+        return True
+    if set(_TYPE_AND_COLON.findall(body)) - set(_PREFIX.findall(text, 0, start.end())):
+        return True
+    return bool(_RELATION.match(body)) and _only_brackets(body)
+
+
+def _only_brackets(body: str) -> bool:
+    """A SPARQL collection is followed by a predicate; a relation only by other nodes and filters."""
+    depth = 0
+    for piece in _PIECE.findall(body):
+        if piece in ("[", "("):
+            depth += 1
+        elif piece in ("]", ")"):
+            depth -= 1
+        elif depth == 0 and piece.lower() != "filter":
+            return piece.startswith("}")
+    return True
