@@ -1,0 +1,42 @@
+"""`kgram entails`."""
+
+from typing import Any
+
+import click
+
+_INCOMPLETE = 3
+
+
+@click.command("entails")
+@click.argument("premises", metavar="PREMISE...", nargs=-1, required=True)
+@click.argument("conclusion")
+@click.option(
+    "--regime",
+    type=click.Choice(["simple", "rdf", "rdfs"], case_sensitive=False),
+    default="simple",
+    show_default=True,
+    help="Whose vocabulary has a meaning.",
+)
+@click.option(
+    "--datatypes",
+    metavar="LIST",
+    help="Those to recognise, as in xsd:integer,xsd:date; '' for none. By default none under simple, else all.",
+)
+@click.option("--timeout", metavar="DURATION", help="Answer unknown after reasoning this long, as in 30s.")
+def entails(
+    premises: tuple[str, ...], conclusion: str, regime: Any, datatypes: str | None, timeout: str | None
+) -> None:
+    """Say whether some graphs, merged, entail another.
+
+    Prints true, false or unknown, then the reason and the projection that proves it. The exit status is 0 for true
+    and for false, and 3 for unknown.
+    """
+    from broker.matchers import entailment
+
+    names = None if datatypes is None else datatypes.replace(",", " ").split()
+    verdict = entailment.entails(premises, conclusion, regime, datatypes=names, timeout=timeout)
+    for warning in verdict.warnings:
+        click.echo(f"warning: {warning}", err=True)
+    click.echo(str(verdict))
+    if verdict.holds is None:
+        raise click.exceptions.Exit(_INCOMPLETE)

@@ -1,0 +1,141 @@
+"""The Matcher that takes subsumption between types into account."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import count
+
+from broker.graal import tree
+from broker.graal.terms import SUBCLASS, SUBPROPERTY, TYPE, Term, Variable, is_blank, is_hidden, is_iri, is_variable
+from broker.graal.tree import Edge, Exp, FilterExp, Path, Question, Values, conjunction
+from broker.graal.variables import variables_among
+from broker.graal.walk import map_children, map_filter_expressions
+from broker.machine import plan
+from broker.matchers.hierarchy import Hierarchy
+from broker.matchers.paths import Unfolding, labels_in
+from broker.matchers.vocabulary import Vocabulary
+
+# The labels whose object can be raised along an order, with that order: rules rdfs9, rdfs11 and rdfs5.
+RAISED_ALONG = {TYPE: SUBCLASS, SUBCLASS: SUBCLASS, SUBPROPERTY: SUBPROPERTY}
+
+
+class SubsumptionMatcher:
+    """An edge also answers for the labels above its own and, if it gives a type, for the types above that one.
+
+    One instance serves one query. An edge whose label is a hidden variable matches stated edges only, which is how
+    a compiler asks for them.
+    """
+
+    def __init__(self, vocabulary: Vocabulary, matchers: Mapping[str, str]) -> None:
+        self.vocabulary, self.matchers = vocabulary, matchers
+        self._numbers = count(1)
+
+    def widen(self, question: Question) -> Question:
+        return replace(question, exp=self.expression(question.exp))
+
+    def expression(self, exp: Exp) -> Exp:
+        """`exp` with all its edges widened, but for those that a service evaluates."""
+        match exp:
+            case tree.Service():
+                return exp
+            case Edge():
+                return exp if is_hidden(exp.label) else self.edge(exp)
+            case Path(regexp, start, end):
+                if any(self._derivations(Edge(label, (start, "?any"))) for label in labels_in(regexp)):
+                    return Unfolding(self.edge, self.fresh).path(regexp, start, end)
+                return exp
+        return map_filter_expressions(map_children(exp, self.expression), self.filter_expression)
+
+    def filter_expression(self, value: FilterExp) -> FilterExp:
+        if isinstance(value, tree.Call):
+            return tree.Call(value.name, tuple(map(self.filter_expression, value.arguments)))
+        return tree.Exists(self.expression(value.exp)) if isinstance(value, tree.Exists) else value
+
+    def edge(self, edge: Edge) -> Exp:
+        """Each match of an edge once, however it is derived. With nothing below it, the edge itself."""
+        derivations = self._derivations(edge)
+        if not derivations:
+            return edge
+        ways = [self.among(either(derivations), "subsumption", "approximate")]
+        if "strict" in self.matchers.values():
+            ways.append(self.among(edge, "strict"))
+        return tree.Distinct(tree.Query(variables_among(edge.terms), either(ways)))
+
+    def among(self, exp: Exp, *matchers: str) -> Exp:
+        """`exp`, asked of the sources that have one of these matchers."""
+        sources = tuple(name for name, matcher in self.matchers.items() if matcher in matchers)
+        return exp if len(sources) == len(self.matchers) else plan.Among(sources, exp)
+
+    def fresh(self) -> Variable:
+        return f"?.match{next(self._numbers)}"
+
+    def one_of(self, terms: Sequence[Term]) -> tuple[Term, Exp]:
+        """A term that stands for any of these, and the expression that makes it so."""
+        if len(terms) == 1:
+            return terms[0], conjunction()
+        variable = self.fresh()
+        return variable, _listing(variable, terms)
+
+    def _derivations(self, edge: Edge) -> list[Exp]:
+        """The ways in which stated edges answer `edge`; none if that takes the very same edge."""
+        if is_variable(edge.label):
+            ways = [edge, *self._through_any_label(edge), *self._raised(edge)]
+        else:
+            raised = list(self._raised(edge))
+            # With a named class, the raised edge of the same label already covers the class itself.
+            covered = raised and edge.label in RAISED_ALONG and self._lower_types(edge.label, edge.nodes[1])
+            ways = raised if covered else [self._labelled_below(edge.label, edge.nodes), *raised]
+        return [] if ways == [edge] else ways
+
+    def _labelled_below(self, label: Term, nodes: tuple[Term, ...]) -> Exp:
+        stated, choice = self.one_of(self.vocabulary.labels_below(label))
+        return conjunction(choice, Edge(stated, nodes))
+
+    def _through_any_label(self, edge: Edge) -> Iterator[Exp]:
+        if pairs := tuple(pair for pair in self.vocabulary.properties.pairs() if all(map(is_iri, pair))):
+            stated = self.fresh()
+            yield conjunction(Values((stated, edge.label), pairs), Edge(stated, edge.nodes))
+
+    def _raised(self, edge: Edge) -> Iterator[Exp]:
+        """The ways that start from an edge whose object is a type below that of `edge`."""
+        if len(edge.nodes) != 2:
+            return
+        subject, upper = edge.nodes
+        for label in RAISED_ALONG:
+            answered = list(filter(is_iri, self.vocabulary.properties.above(label)))
+            if not is_variable(edge.label) and edge.label not in answered:
+                continue
+            lower = self.fresh()
+            if link := self._link(label, lower, upper):
+                stated = self._labelled_below(label, (subject, lower))
+                naming = [_listing(edge.label, answered)] if is_variable(edge.label) else []
+                yield conjunction(*naming, *((stated, link) if is_variable(upper) else (link, stated)))
+
+    def _link(self, label: Term, lower: Variable, upper: Term) -> Exp | None:
+        """Binds `lower` to the types below `upper`, and to `upper` itself if that is named. None if there are none."""
+        step = self.vocabulary.step_of(RAISED_ALONG[label])
+        if is_variable(upper):
+            pairs = self._hierarchy(label).listed_pairs()
+            if pairs is None:
+                return plan.Everywhere(Path(tree.Repeat(step, "+"), lower, upper))
+            return Values((lower, upper), tuple(pairs)) if pairs else None
+        types = self._lower_types(label, upper)
+        # The label of an endpoint's blank node was good for one response, so the query finds it again.
+        if any(map(is_blank, types)):
+            return plan.Everywhere(Path(tree.Repeat(step, "*"), lower, upper))
+        return _listing(lower, types) if types else None
+
+    def _lower_types(self, label: Term, upper: Term) -> list[Term]:
+        types = self._hierarchy(label).below(upper)
+        return types if len(types) > 1 else []
+
+    def _hierarchy(self, label: Term) -> Hierarchy:
+        return self.vocabulary.properties if label == SUBPROPERTY else self.vocabulary.classes
+
+
+def either(ways: Sequence[Exp]) -> Exp:
+    """`union` of the ways; a single one stands alone."""
+    return ways[0] if len(ways) == 1 else tree.Union(tuple(ways))
+
+
+def _listing(variable: Variable, terms: Iterable[Term]) -> Values:
+    return Values((variable,), tuple((term,) for term in terms))

@@ -1,0 +1,17 @@
+"""A matcher widens the query, not the data, so that it works on sources that know nothing of hierarchies."""
+
+from collections.abc import Mapping
+
+from broker.graal.tree import Question
+from broker.matchers.approximate import ApproximateMatcher
+from broker.matchers.subsumption import SubsumptionMatcher
+from broker.matchers.vocabulary import Ask, read_vocabulary
+
+
+async def widen(question: Question, matchers: Mapping[str, str], ask: Ask, *, threshold: float = 0.5) -> Question:
+    """The question whose strict answer is this one's under `matchers`, which names each source's matcher."""
+    approximate = "approximate" in matchers.values()
+    vocabulary = await read_vocabulary(question.exp, ask, whole=approximate)
+    if approximate:
+        return ApproximateMatcher(vocabulary, matchers, threshold).widen(question)
+    return SubsumptionMatcher(vocabulary, matchers).widen(question)
