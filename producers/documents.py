@@ -1,18 +1,30 @@
 """Sources that are read once, from files or from the URL of a document."""
 
+import asyncio
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import urlsplit
+
+from pydantic import Field
 
 from broker import files
 from broker.config.settings import Place, SourceSettings
+from broker.http.messages import HttpRequest, Response, public_url
+from broker.http.settings import HttpSettings
 from broker.machine.store import MemoryProducer
 
+if TYPE_CHECKING:
+    from broker.http.client import Client
 
-class DocumentSettings(SourceSettings):
+
+class DocumentSettings(SourceSettings, HttpSettings):
     """The keys of any source that is read from documents."""
 
     path: str | list[str] | None = None
     """Files or globs, relative to the declaration. A file may be gzip."""
+    url: str | None = Field(default=None, repr=False)
+    """The address of a document, in place of `path`."""
     encoding: str | None = None
     """The encoding of text that is neither UTF-8 nor marked."""
 
@@ -36,22 +48,61 @@ class Document:
 class DocumentProducer(MemoryProducer):
     """Gives each of its documents to `read`."""
 
+    accept = "*/*"
+    """The media types that it asks a server for."""
+
     def __init__(self, settings: DocumentSettings, place: Place) -> None:
         super().__init__()
         self.settings, self.place = settings, place
         self.notes: list[str] = []
-        if settings.path is None:
-            raise place.error("needs a `path`")
-        self._paths = place.files(settings.path)
+        if (settings.path is None) == (settings.url is None):
+            raise place.error("needs either a `path` or a `url`")
+        self._paths = place.files(settings.path or [])
+        self._fetched: list[Document] = []
+        self.client: Client | None = None
+        if settings.url is not None:
+            self.client = self.new_client(settings.url)
+            self.url = self.client.url
 
     def read(self, document: Document) -> None:
         """Add a document's edges to `self.store`. It runs in a thread."""
         raise NotImplementedError
 
-    def load(self) -> None:
-        for path in self._paths:
-            self.read(self._document(path))
+    async def fetch(self, client: "Client") -> list[Document]:
+        """The documents at the source's URL."""
+        return [await self.received(await client.fetch(HttpRequest(client.address, headers={"Accept": self.accept})))]
 
-    def _document(self, path: Path) -> Document:
+    async def open(self) -> None:
+        self.notes.clear()
+        try:
+            self._fetched = await self.fetch(self.client) if self.client else []
+            await super().open()
+        finally:
+            self._fetched = []
+            await self.close()
+
+    async def close(self) -> None:
+        if self.client:
+            await self.client.close()
+
+    def load(self) -> None:
+        for document in self._fetched:
+            self.read(document)
+        for path in self._paths:
+            self.read(self.saved(path))
+
+    def new_client(self, url: str) -> "Client":
+        from broker.http.client import Client
+
+        return Client(url, self.settings, self.place)
+
+    def saved(self, path: Path) -> Document:
         data, base = files.read_bytes(path), path.absolute().as_uri()
         return Document(data, str(path), base, files.extension(path), self.settings.encoding, notes=self.notes)
+
+    async def received(self, response: Response) -> Document:
+        name, data = public_url(response.url), response.data
+        if data.startswith(b"\x1f\x8b"):
+            data = await asyncio.to_thread(files.unpacked, data, name)
+        extension, encoding = files.extension(urlsplit(name).path), self.settings.encoding or response.charset
+        return Document(data, name, name, extension, encoding, response.media_type, self.notes)

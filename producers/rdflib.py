@@ -15,6 +15,7 @@ from broker.errors import KgramError, SourceError, suggestion
 from broker.graal.terms import XSD, Term, blank_scope, iri, is_variable, lexical, literal, split_literal
 from broker.machine.interfaces import Row
 from broker.machine.producer import BatchProducer, Request, Solutions
+from producers.labels import from_label, to_label
 
 T = TypeVar("T")
 
@@ -48,7 +49,7 @@ class _Nodes:
         if isinstance(node, self._rdflib.Literal):
             return literal(str(node), node.datatype and str(node.datatype), node.language)
         if isinstance(node, self._rdflib.BNode):
-            return self._scope + re.sub("[^A-Za-z0-9]", lambda m: f"_{ord(m[0]):x}_", str(node))
+            return self._scope + to_label(str(node))
         raise TypeError(f"{node!r} is not an RDF term")
 
     def spellings(self, term: Term | None) -> list[Any]:
@@ -60,7 +61,7 @@ class _Nodes:
         if term[0] == "_":
             if not term.startswith(self._scope):
                 return []
-            return [self._rdflib.BNode(re.sub("_([0-9a-f]+)_", lambda m: chr(int(m[1], 16)), term[len(self._scope) :]))]
+            return [self._rdflib.BNode(from_label(term.removeprefix(self._scope)))]
         text, datatype, language = split_literal(term)
         datatypes = [datatype] if datatype or language else [None, f"{XSD}string"]
         return [self._rdflib.Literal(text, language, datatype, normalize=False) for datatype in datatypes]

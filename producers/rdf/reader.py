@@ -26,6 +26,7 @@ _SYNTAXES = {
     "rdfxml": RdfFormat.RDF_XML,
     "jsonld": RdfFormat.JSON_LD,
 }
+_ANY_SYNTAX = ("owl", "rdf", "rdfs")
 _XML_START = re.compile(r"\s*<(\?|!|[\w.:-]+\s)")
 _JSON_START = re.compile(r'\s*(\[\s*)?\{\s*"|\s*(\[\s*\]|\{\s*\})\s*$')
 _POSITION = re.compile(r"^Parser error (at|between) line [^:]*: ")
@@ -67,22 +68,23 @@ class _Lines(io.RawIOBase):
         return piece
 
 
-def syntax_of(document: Document) -> RdfFormat:
+def syntax_of(document: Document, declared: Format | None = None) -> RdfFormat:
     """By the content where that is plain (`.owl` files come in any syntax), else by extension or media type."""
+    if declared:
+        return _SYNTAXES[declared]
     head = document.data[:2000].replace(b"\0", b"").decode("ascii", "ignore")
     if _XML_START.match(head):
         return RdfFormat.RDF_XML
     if _JSON_START.match(head):
         return RdfFormat.JSON_LD
     served = RdfFormat.from_media_type(document.media_type or "")
-    if served in (RdfFormat.N_QUADS, RdfFormat.N3):
-        return served
-    return _SYNTAXES.get(document.extension, RdfFormat.TRIG)
+    if served is not None and served in (RdfFormat.N_QUADS, RdfFormat.N3, RdfFormat.TURTLE):
+        return _SYNTAXES.get(document.extension, served)
+    return _SYNTAXES.get(document.extension, RdfFormat.TURTLE if document.extension in _ANY_SYNTAX else RdfFormat.TRIG)
 
 
-def read_rdf(document: Document, store: Store, format: Format | None = None, base: str | None = None) -> None:
+def read_rdf(document: Document, store: Store, syntax: RdfFormat, base: str | None = None) -> None:
     """Add a document's triples and named graphs to a store. Its blank nodes are its own."""
-    syntax = _SYNTAXES[format] if format else syntax_of(document)
     base = base or document.base
     if syntax == RdfFormat.RDF_XML:
         _read_xml(document, store, base)
@@ -93,6 +95,9 @@ def read_rdf(document: Document, store: Store, format: Format | None = None, bas
     except SyntaxError as error:
         line = error.lineno or _failing_line(text.encode(), syntax, base)
         cause = f"not valid {syntax.name}: {_POSITION.sub('', error.msg)}"
+        if "LoadDocumentCallback" in cause:
+            cause = "it names a JSON-LD context by its address; an rdf source loads that with `fetch_contexts: true`"
+            line = text.count("\n", 0, max(text.find('"@context"'), 0)) + 1
         raise DataError(cause, file=document.name, line=line, column=error.offset, text=text) from None
 
 

@@ -1,0 +1,84 @@
+"""CSV and TSV files."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+
+from pydantic import Field
+
+from broker.errors import DataError
+from producers.documents import Document
+from producers.records.grid import SAMPLE, GridSettings, Line, read_grid
+from producers.records.producer import RecordProducer
+
+_DELIMITERS = "\t;,|"
+_EXCEL_HINT = re.compile(r'"?sep=(.)"?(?=[\r\n])', re.IGNORECASE)
+_LONGEST_CELL = 2**31 - 1
+_HEAD = 200_000
+
+
+class CsvSettings(GridSettings):
+    """A table in CSV or TSV."""
+
+    delimiter: str | None = Field(default=None, pattern='^[^"\r\n]$')
+    """The character between cells. By default a comma, semicolon, tab or bar, as the file shows."""
+
+
+class CsvProducer(RecordProducer):
+    Settings = CsvSettings
+    settings: CsvSettings
+    accept = "text/csv, text/tab-separated-values, */*;q=0.1"
+
+    def read(self, document: Document) -> None:
+        if document.data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            raise DataError("this is a workbook or an archive, not CSV; try `type: xlsx`", file=document.name)
+        csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
+        text, delimiter = document.text(), self.settings.delimiter
+        if hint := _EXCEL_HINT.match(text):
+            text, delimiter = text[hint.end() :], delimiter or hint[1]
+        delimiter = self.table.delimiter = delimiter or _delimiter(text[:_HEAD], document.extension)
+        # TSV proper has no quoting, so a quote that makes no sense as one is text.
+        quoted = delimiter != "\t" or _has_sound_quotes(text)
+        rows = _rows(text, delimiter, document.name, quoted)
+        read_grid(rows, document.name, self.table, self.settings.header, self.notes)
+
+
+def _rows(text: str, delimiter: str, file: str, quoted: bool = True, strict: bool = True) -> Iterator[Line]:
+    lines = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8")
+    quoting = csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE
+    reader = csv.reader(lines, delimiter=delimiter, quoting=quoting, strict=strict, skipinitialspace=True)
+    start = 1
+    try:
+        for cells in reader:
+            yield start, cells
+            start = reader.line_num + 1
+    except csv.Error as error:
+        cause = "a quote is never closed" if "end of data" in str(error) else f"a quote is misplaced ({error})"
+        raise DataError(cause, file=file, line=start) from None
+
+
+def _has_sound_quotes(text: str) -> bool:
+    if '"' not in text:
+        return True
+    with suppress(DataError):
+        for _ in _rows(text, "\t", ""):
+            pass
+        return True
+    return False
+
+
+def _delimiter(head: str, extension: str) -> str:
+    """The one that cuts most rows to the same width. Of equals, the least likely to be part of a value."""
+    usual = "\t" if extension == "tsv" else ","
+    scores = {}
+    for delimiter in _DELIMITERS:
+        rows = (cells for _, cells in _rows(head, delimiter, "", strict=False) if "".join(cells).strip())
+        widths = [len(cells) for cells in islice(rows, SAMPLE)]
+        width, count = max(Counter(widths).items(), key=lambda item: item[::-1], default=(1, 0))
+        if width > 1 or (widths and widths[0] > 1):
+            scores[delimiter] = (width > 1, count, widths[0] == width)
+    return max(scores, key=scores.__getitem__, default=usual)

@@ -1,0 +1,105 @@
+"""Dates and times as people write them."""
+
+import datetime
+import re
+import unicodedata
+from typing import Literal, TypeAlias
+
+from broker.graal.terms import XSD
+
+Order: TypeAlias = Literal["dmy", "mdy", "ymd"]
+
+DATE, DATE_TIME, TIME = f"{XSD}date", f"{XSD}dateTime", f"{XSD}time"
+ORDERS: tuple[Order, ...] = ("dmy", "mdy", "ymd")
+
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december",
+    "janvier fevrier mars avril mai juin juillet aout septembre octobre novembre decembre",
+    "januar februar marz april mai juni juli august september oktober november dezember",
+    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+)
+_MONTHS = [(name, number) for names in _MONTH_NAMES for number, name in enumerate(names.split(), 1)]
+_CLOCK = (
+    r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
+    r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?P<zone>z|utc|gmt|[-+]\d\d(?::?\d\d)?)?"
+)
+_TIME = re.compile(_CLOCK, re.ASCII | re.IGNORECASE)
+_DAY_AND_TIME = re.compile(rf"(?P<day>.{{6,}}?)(?:t|,?\s+(?:at\s+)?){_CLOCK}", re.ASCII | re.IGNORECASE)
+_DIGITS = re.compile(r"(\d{4}|\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)", re.ASCII)
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
+_DAY, _MONTH, _YEAR = r"(?P<d>\d\d?)(?:st|nd|rd|th|er)?", r"(?P<m>[a-z]{3,10})", r"(?P<y>\d{4}|\d\d)"
+_WORDED = [
+    re.compile(_WEEKDAY + r"(?:[-/., ]+| de )".join(parts), re.ASCII)
+    for parts in [(_DAY, _MONTH, _YEAR), (_MONTH, _DAY, _YEAR), (r"(?P<y>\d{4})", _MONTH, _DAY)]
+]
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(T\d\d:\d\d:\d\d(\.\d+)?(Z|[-+]\d\d:\d\d)?)?", re.ASCII)
+_LONGEST = 60
+_LAST_CENTURY = 69
+
+
+def is_iso(text: str) -> bool:
+    """Whether this has the shape that XSD gives a date or a dateTime."""
+    return bool(_ISO.fullmatch(text))
+
+
+def moment(text: str, order: Order) -> str | None:
+    """The XSD lexical form of a date, with its time if it has one. `order` counts only where the text leaves it open."""
+    if len(text) > _LONGEST:
+        return None
+    timed = _DAY_AND_TIME.fullmatch(text) if ":" in text else None
+    day = _day(timed["day"] if timed else text, order)
+    if day is None or not timed:
+        return day
+    clock = _clock(timed)
+    return clock and f"{day}T{clock}"
+
+
+def time_of_day(text: str) -> str | None:
+    """The XSD lexical form of a time."""
+    found = _TIME.fullmatch(text)
+    return _clock(found) if found else None
+
+
+def has_short_year(text: str, form: str) -> bool:
+    """Whether the century of `form` is our guess."""
+    return form[:4] not in text
+
+
+def datatype_of(form: str) -> str:
+    return DATE_TIME if "T" in form else DATE
+
+
+def _day(text: str, order: Order) -> str | None:
+    if found := _DIGITS.fullmatch(text):
+        first, separator, second, third = found.groups()
+        layout = "ymd" if len(first) == 4 else order
+        parts = dict(zip(layout, (first, second, third), strict=True))
+        # 1.2.10 is a version, not a date.
+        if len(parts["y"]) < 2 or (separator == "." and len(parts["y"]) == 2 and len(text) < 8):
+            return None
+        return _valid(parts["y"], int(parts["m"]), int(parts["d"]))
+    plain = unicodedata.normalize("NFKD", text.lower()).encode("ascii", "ignore").decode()
+    for pattern in _WORDED:
+        if found := pattern.fullmatch(plain):
+            months = {number for name, number in _MONTHS if name.startswith(found["m"])}
+            return _valid(found["y"], months.pop(), int(found["d"])) if len(months) == 1 else None
+    return None
+
+
+def _valid(year: str, month: int, day: int) -> str | None:
+    century = 0 if len(year) == 4 else 1900 if int(year) >= _LAST_CENTURY else 2000
+    try:
+        return datetime.date(century + int(year), month, day).isoformat()
+    except ValueError:
+        return None
+
+
+def _clock(found: re.Match[str]) -> str | None:
+    hour, minute, second = int(found["hour"]), int(found["minute"]), int(found["second"] or 0)
+    if hour > (12 if found["half"] else 23) or minute > 59 or second > 59:
+        return None
+    if found["half"]:
+        hour = hour % 12 + 12 * (found["half"].lower() == "p")
+    zone = (found["zone"] or "").replace(":", "")
+    zone = "Z" if zone.isalpha() else zone and f"{zone[:3]}:{zone[3:] or '00'}"
+    return f"{hour:02}:{minute:02}:{second:02}" + (f".{found['fraction']}" if found["fraction"] else "") + zone

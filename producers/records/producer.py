@@ -1,0 +1,103 @@
+"""The producer that csv, xlsx, json and xml start from."""
+
+import asyncio
+import threading
+from collections.abc import AsyncGenerator, Iterable, Sequence
+from contextlib import aclosing
+
+from broker.config.settings import Place
+from broker.graal.terms import Term, is_variable, lexical
+from broker.machine.producer import Request, Solutions
+from broker.machine.summary import Summary
+from producers.documents import DocumentProducer, DocumentSettings
+from producers.records.edges import Edges, Relations
+from producers.records.inference import Inference, ValueSettings
+from producers.records.mapping import MappingSettings, RecordMapping, field_key
+from producers.records.table import Table
+
+
+class RecordSettings(ValueSettings, MappingSettings, DocumentSettings):
+    """The keys of any source that reads records from documents."""
+
+
+class RecordProducer(DocumentProducer):
+    """`read` fills `table`. A field's edges go into the store when a query first asks for them."""
+
+    settings: RecordSettings
+    typed = False
+    """Whether the format has numbers and booleans of its own."""
+
+    def __init__(self, settings: RecordSettings, place: Place) -> None:
+        super().__init__(settings, place)
+        self.mapping = RecordMapping(settings, place)
+        self.table = Table()
+        self._waiting: Relations = {}
+        self._filling = threading.Lock()
+        self._found = ""
+
+    @property
+    def maps_records(self) -> bool:
+        """Whether the declaration speaks of records, so that a document is not to be taken for a graph."""
+        return not self.settings.model_fields_set.isdisjoint({"records", *MappingSettings.model_fields})
+
+    def edges(self, table: Table, part: bool = False) -> Edges:
+        """A table's edges. Where it is only a `part` of the data, a field may be absent and nothing is noted."""
+        notes = [] if part else self.notes
+        if part or not table:
+            for field in self.mapping.named_fields():
+                if field not in table.columns:
+                    table.columns.setdefault(field_key(field), [None] * len(table))
+        return Edges(table, self.mapping, Inference(table, self.settings, notes, self.typed, part), notes)
+
+    def load(self) -> None:
+        try:
+            super().load()
+            edges = self.edges(self.table)
+        finally:
+            self.table = Table()
+        self._waiting = edges.relations()
+        for label, arity in self._waiting:
+            self.store.extend(label, arity, ())
+        if edges.subjects or not any(self.store.graphs.values()) or self._waiting:
+            names = ", ".join(self._short(item.predicate) for item in edges.properties)
+            shape = f"{self._short(self.mapping.edge)}(record, {names})" if self.mapping.edge else names
+            self._found = f"{len(edges.subjects):,} records" + (f": {shape}" if names else "")
+
+    async def solutions(self, requests: Sequence[Request]) -> AsyncGenerator[Solutions, None]:
+        await self._prepare(requests)
+        async with aclosing(super().solutions(requests)) as found:
+            async for solutions in found:
+                yield solutions
+
+    async def count(self, requests: Sequence[Request], bound: int) -> list[int | None]:
+        await self._prepare(requests)
+        return await super().count(requests, bound)
+
+    async def summarize(self) -> Summary:
+        await asyncio.to_thread(self._fill, [key for key in list(self._waiting) if key[1] == 2])
+        return await super().summarize()
+
+    async def check(self) -> str:
+        return self._found or await super().check()
+
+    async def _prepare(self, requests: Sequence[Request]) -> None:
+        asked = [edge for request in requests if request.graph is None for edge in request.edges]
+        keys = [
+            (label, arity)
+            for label, arity in list(self._waiting)
+            if any(len(edge.nodes) == arity and (edge.label == label or is_variable(edge.label)) for edge in asked)
+        ]
+        if keys:
+            await asyncio.to_thread(self._fill, keys)
+
+    def _fill(self, keys: Iterable[tuple[Term, int]]) -> None:
+        with self._filling:
+            for key in keys:
+                for rows in self._waiting.get(key, ()):
+                    self.store.extend(*key, rows())
+                self._waiting.pop(key, None)
+
+    def _short(self, term: Term) -> str:
+        names, text = self.place.names, lexical(term)
+        starts = [("", names.vocab), *((f"{prefix}:", start) for prefix, start in names.prefixes.items())]
+        return next((prefix + text.removeprefix(start) for prefix, start in starts if text.startswith(start)), term)
