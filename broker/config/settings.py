@@ -8,6 +8,7 @@ import glob
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Literal, TypeAlias
 
@@ -33,6 +34,8 @@ def _quantity(value: object, units: Mapping[str, float], wanted: str) -> float:
 
 def seconds(value: object) -> float:
     """A duration in seconds. Raises ValueError."""
+    if isinstance(value, timedelta):
+        return value.total_seconds()
     return _quantity(value, _SECONDS, "a duration such as 500ms, 30s, 5m, 2h or 7d")
 
 
@@ -64,6 +67,8 @@ class SourceSettings(Settings):
     """Whether a query goes on, marked incomplete, when this source fails."""
     matcher: MatcherName | None = None
     """How this source's labels are compared with the query's."""
+    cache: Duration = 60
+    """How long the probes of a remote source are remembered; 0 for never."""
 
 
 @dataclass(frozen=True)

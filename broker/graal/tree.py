@@ -252,7 +252,8 @@ class Question:
     """What any of the languages compiles to: an expression, and what to make of its solutions.
 
     `nodes` are the columns of a select or the resources of a describe. A blank node in `template` is fresh for
-    each solution. `prefixes` are kept to shorten IRIs in the answer.
+    each solution. `prefixes` are kept to shorten IRIs in the answer. A `conceptual` describe or construct answers
+    as a query graph does: each concept comes with its types, and a construct's `nodes` are its concepts.
     """
 
     form: Form
@@ -261,6 +262,7 @@ class Question:
     template: tuple[Edge, ...] = ()
     dataset: Dataset | None = None
     prefixes: Mapping[str, str] = field(default_factory=dict, compare=False)
+    conceptual: bool = False
 
 
 def conjunction(*parts: Exp) -> Exp:

@@ -1,0 +1,205 @@
+"""The Broker: declare sources, ask questions."""
+
+import asyncio
+from collections.abc import AsyncGenerator, AsyncIterator, Mapping
+from contextlib import AsyncExitStack, aclosing, asynccontextmanager
+from dataclasses import replace
+from datetime import timedelta
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self, TypedDict, Unpack
+
+import broker.http  # noqa: F401  Nearly every broker needs it, and its import would delay the first query.
+from broker import languages
+from broker.blocking import LoopThread
+from broker.config import load
+from broker.config.configuration import Configuration, configured
+from broker.config.document import Document
+from broker.config.model import QuerySettings
+from broker.config.settings import MatcherName
+from broker.config.validation import validated
+from broker.errors import ConfigError, suggestion
+from broker.execution import Execution
+from broker.federation import Federation, SourceStatus
+from broker.graal.terms import Term
+from broker.graal.tree import Question
+from broker.machine.answer import Answer
+from broker.machine.interfaces import Row
+from broker.machine.memory import Holder
+from broker.machine.plan import Plan
+from broker.machine.source import Source
+from broker.planner.explain import explained
+from broker.planner.parameters import with_parameters
+from broker.planner.summaries import IndexReport, Progress
+from broker.results import Result
+from broker.stream import Stream
+
+_LONG_TEXT = 20_000
+
+
+class Options(TypedDict, total=False):
+    """What one query may set. None leaves the configuration's value."""
+
+    bindings: Mapping[str, Any] | None
+    timeout: float | str | timedelta | None
+    memory: int | str | None
+    partial: bool | None
+    matcher: MatcherName | None
+    threshold: float | None
+    base: str | None
+    services: bool
+
+
+class Broker:
+    """Answers queries over a federation of sources.
+
+    Inside `async with` or `with`, connections stay open between queries. Outside, each query opens its own.
+    """
+
+    def __init__(self, configuration: Configuration) -> None:
+        self.configuration = configuration
+        self._federation = Federation(configuration)
+        self._entered: list[AsyncExitStack] = []
+        self._thread: LoopThread | None = None
+
+    @classmethod
+    def from_yaml(cls, path: str | PathLike[str]) -> Self:
+        """The sources that a YAML file declares."""
+        return cls(load(Path(path)))
+
+    @classmethod
+    def from_dict(cls, declaration: Mapping[str, Any]) -> Self:
+        """The same keys as in YAML. A source may also be an rdflib graph, a SPARQLWrapper or a Producer."""
+        return cls(configured(Document.of(declaration)))
+
+    async def query(self, query: str | Question, **options: Unpack[Options]) -> Result:
+        """The whole answer to a query in SPARQL, in GRAAL or as a query graph."""
+        async with self._planned(query, options) as (execution, plan):
+            answer = execution.answer(plan)
+            kept = _counted(answer.batches, execution.run.memory.holder("the result; `stream` does not keep it"))
+            async with aclosing(kept):
+                return await Result.collect(replace(answer, batches=kept))
+
+    def query_sync(self, query: str, **options: Unpack[Options]) -> Result:
+        """`query`, for code that is not async. It works in a notebook too."""
+        if self._thread:
+            return self._thread.run(self.query(query, **options))
+        with LoopThread() as thread:
+            return thread.run(self.query(query, **options))
+
+    def stream(self, query: str, **options: Unpack[Options]) -> Stream:
+        """The rows as they are found; for a graph, its triples."""
+        return Stream(self.answer(query, **options))
+
+    async def explain(self, query: str | Question, *, analyze: bool = False, **options: Unpack[Options]) -> str:
+        """The plan, its sources and its queries. `analyze` runs it, and adds what each step cost."""
+        async with self._planned(query, options) as (execution, plan):
+            if analyze:
+                execution.run.analyze = True
+                async for _ in execution.answer(plan).batches:
+                    pass
+            return explained(plan, execution.run, execution.prefixes)
+
+    async def index(self, progress: Progress | None = None) -> IndexReport:
+        """Summarise the sources, so that later queries need no probes and send more joins whole."""
+        async with self._federation.in_use():
+            await self._federation.load()
+            return await self._federation.summaries.make(progress)
+
+    async def check(self) -> list[SourceStatus]:
+        """Load or reach each source, and say what was found. A source's failure is reported, not raised."""
+        async with self._federation.in_use():
+            return await self._federation.check()
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        return self._federation.sources
+
+    def parse(self, text: str, *, base: str | None = None, file: str | PathLike[str] | None = None) -> Question:
+        return languages.parse(text, self.configuration.names, base=base, file=file)
+
+    @asynccontextmanager
+    async def answer(self, query: str | Question, **options: Unpack[Options]) -> AsyncIterator[Answer]:
+        """The answer in batches of terms. Leaving the block ends the query."""
+        async with self._planned(query, options) as (execution, plan):
+            answer = execution.answer(plan)
+            async with aclosing(answer.batches):
+                yield answer
+
+    async def close(self) -> None:
+        """End the running queries and the connections."""
+        await self._federation.close()
+
+    async def __aenter__(self) -> Self:
+        async with AsyncExitStack() as stack:
+            await stack.enter_async_context(self._federation.in_use())
+            await self._federation.load()
+            self._entered.append(stack.pop_all())
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        try:
+            if len(self._entered) == 1:
+                await self.close()
+        finally:
+            await self._entered.pop().aclose()
+
+    def __enter__(self) -> Self:
+        thread = self._thread or LoopThread()
+        try:
+            thread.run(self.__aenter__())
+        except BaseException:
+            if thread is not self._thread:
+                thread.close()
+            raise
+        self._thread = thread
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._thread:
+            self._thread.run(self.__aexit__())
+            if not self._entered:
+                self._thread.close()
+                self._thread = None
+
+    @asynccontextmanager
+    async def _planned(self, query: str | Question, options: Options) -> AsyncIterator[tuple[Execution, Plan]]:
+        settings = self._settings(options)
+        question = with_parameters(await self._question(query, options), _terms(options.get("bindings")))
+        async with self._federation.in_use():
+            execution = Execution(self._federation, settings, options.get("services", True))
+            try:
+                yield execution, await execution.plan(question)
+            finally:
+                await execution.close()
+
+    async def _question(self, query: str | Question, options: Options) -> Question:
+        if isinstance(query, Question):
+            return query
+        if not isinstance(query, str):
+            raise ConfigError(f"a query is text, not {type(query).__name__}")
+        if len(query) > _LONG_TEXT:
+            return await asyncio.to_thread(self.parse, query, base=options.get("base"))
+        return self.parse(query, base=options.get("base"))
+
+    def _settings(self, options: Options) -> QuerySettings:
+        for name in options.keys() - Options.__annotations__.keys():
+            raise TypeError(f"unknown option '{name}'{suggestion(name, Options.__annotations__)}")
+        settings = {name: getattr(self.configuration.settings, name) for name in QuerySettings.model_fields}
+        given = {name: value for name, value in options.items() if name in settings and value is not None}
+        return validated(QuerySettings, {**settings, "matcher": None, **given}, Document())
+
+
+def _terms(bindings: Mapping[str, Any] | None) -> dict[str, Term]:
+    if not bindings:
+        return {}
+    from broker.results.rdflib_terms import from_python
+
+    return {f"?{str(name).lstrip('?$')}": from_python(value) for name, value in bindings.items() if value is not None}
+
+
+async def _counted(batches: AsyncGenerator[list[Row], None], held: Holder) -> AsyncGenerator[list[Row], None]:
+    async with aclosing(batches):
+        async for batch in batches:
+            held.add(batch)
+            yield batch

@@ -1,0 +1,92 @@
+"""A declaration as plain data, with the line of each key and `${VARIABLES}` filled in."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from broker.config.settings import Key
+from broker.errors import ConfigError, DataError, suggestion
+from broker.files import read_text
+
+_VARIABLE = re.compile(r"\$(\$?)\{(\w+)(?::-([^}]*))?\}")
+_DEEPEST = 50
+
+
+@dataclass
+class Document:
+    file: Path | None = None
+    data: Any = None
+    notes: list[str] = field(default_factory=list)
+    _lines: dict[Key, int] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, data: object) -> "Document":
+        document = cls()
+        document.data = document._plain(data, ())
+        return document
+
+    @classmethod
+    def read(cls, file: Path) -> "Document":
+        from ruamel.yaml import YAML
+        from ruamel.yaml.error import MarkedYAMLError, YAMLError
+
+        document = cls(file)
+        try:
+            text = read_text(file, notes=document.notes).replace("\r\r\n", "\n").replace("\r\n", "\n")
+            document.data = document._plain(YAML().load(text), ())
+        except DataError as error:
+            beside = [] if file.exists() or not file.parent.is_dir() else os.listdir(file.parent)
+            raise ConfigError(error.cause + suggestion(file.name, beside), file=file, line=error.line) from error
+        except MarkedYAMLError as error:
+            mark = error.problem_mark or error.context_mark
+            cause = re.sub(r" with value .*", "", error.problem or str(error.context), flags=re.DOTALL)
+            if "'\\t'" in cause:
+                cause = "a tab cannot indent YAML; use spaces"
+            elif error.context and error.context_mark and error.context_mark.line != mark.line:
+                cause += f" ({error.context} that starts on line {error.context_mark.line + 1})"
+            if "${" in text.split("\n")[min(mark.line, text.count("\n"))] and "'{'" in cause:
+                cause += '; inside {...}, put "${VARIABLE}" in quotes'
+            # The line is not quoted: it may hold a password.
+            raise ConfigError(cause, file=file, line=mark.line + 1, column=mark.column + 1) from None
+        except (YAMLError, ValueError, RecursionError) as error:
+            raise ConfigError(f"not YAML: {str(error).splitlines()[0]}", file=file) from None
+        return document
+
+    def line_of(self, key: Key) -> int | None:
+        """The line of a key, or of the nearest one above it."""
+        return next((self._lines[key[:n]] for n in range(len(key), 0, -1) if key[:n] in self._lines), None)
+
+    def error(self, cause: str, *key: str | int) -> ConfigError:
+        return ConfigError(cause, file=self.file, line=self.line_of(key))
+
+    def _plain(self, value: Any, key: Key) -> Any:
+        if len(key) > _DEEPEST:
+            raise self.error(f"the declaration is nested more than {_DEEPEST} levels deep", *key)
+        places = getattr(getattr(value, "lc", None), "data", None) if isinstance(value, dict | list) else None
+        for name, place in (places or {}).items():
+            self._lines[(*key, name if isinstance(value, list) else _name(name))] = place[0] + 1
+        if isinstance(value, Mapping) and not hasattr(value, "candidates"):
+            return {_name(name): self._plain(inner, (*key, _name(name))) for name, inner in value.items()}
+        if isinstance(value, list | tuple):
+            return [self._plain(inner, (*key, number)) for number, inner in enumerate(value)]
+        if isinstance(value, os.PathLike):
+            return os.fspath(value)
+        return _VARIABLE.sub(lambda found: self._variable(found, key), str(value)) if isinstance(value, str) else value
+
+    def _variable(self, found: re.Match[str], key: Key) -> str:
+        escape, name, default = found.groups()
+        if escape:
+            return found[0][1:]
+        value = os.environ.get(name)
+        if default is not None:
+            return value or default
+        if value is None:
+            raise self.error(f"the environment variable {name} is not set{suggestion(name, os.environ)}", *key)
+        return value
+
+
+def _name(key: object) -> str:
+    return "" if key is None else str(key)

@@ -1,0 +1,62 @@
+"""The kinds of source, found through entry points, and what a bare URL, path or object stands for."""
+
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+from urllib.parse import urlsplit
+
+from broker.files import extension
+
+
+@cache
+def producers() -> dict[str, EntryPoint]:
+    return {entry.name: entry for entry in _entry_points().select(group="kgram.producers")}
+
+
+@cache
+def producer_class(kind: str) -> Any:
+    return producers()[kind].load()
+
+
+@cache
+def extensions() -> dict[str, str]:
+    """The kind of source for each file extension."""
+    kinds = {entry.value: name for name, entry in producers().items()}
+    return {e.name: kinds[e.value] for e in _entry_points().select(group="kgram.extensions") if e.value in kinds}
+
+
+def is_url(text: str) -> bool:
+    return text.lower().startswith(("http://", "https://"))
+
+
+def spelled_out(source: object) -> object:
+    """A source's declaration as keys and values, with its type where that can be told."""
+    if isinstance(source, str):
+        source = {"url" if is_url(source) else "path": source}
+    if isinstance(source, dict):
+        kind = None if "type" in source else _kind(source.get("url"), source.get("path"))
+        return {"type": kind, **source} if kind else source
+    # By name, so that a broker with none of these does not import their libraries.
+    classes = {(base.__module__.partition(".")[0], base.__name__) for base in type(source).__mro__}
+    if ("SPARQLWrapper", "SPARQLWrapper") in classes:
+        return {"type": "sparql", "wrapper": source}
+    if ("rdflib", "Graph") in classes:
+        return {"type": "rdflib", "object": source}
+    if ("broker", "ConceptualGraph") in classes:
+        return {"type": "cg", "object": source}
+    return {"producer": source} if hasattr(source, "candidates") else source
+
+
+def _kind(url: object, path: object) -> str | None:
+    if isinstance(url, str) and is_url(url):
+        try:
+            return extensions().get(extension(urlsplit(url).path), "sparql")
+        except ValueError:
+            return "sparql"
+    first = path[0] if isinstance(path, list) and path else path
+    return extensions().get(extension(first)) if isinstance(first, str) else None
+
+
+@cache
+def _entry_points() -> Any:
+    return entry_points()

@@ -1,0 +1,76 @@
+"""The keys at the top of a configuration."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, Field
+
+from broker.config.server import ServerSettings
+from broker.config.settings import Duration, MatcherName, Settings, Size
+from broker.errors import suggestion
+from broker.graal.terms import DEFAULT_VOCAB, iri, is_sendable
+from broker.planner import SWITCHES
+
+
+def _namespace(text: str) -> str:
+    text = text.strip().removeprefix("<").removesuffix(">")
+    if not is_sendable(iri(text)):
+        raise ValueError(f"expected an absolute IRI such as http://example.org/, not '{text}'")
+    return text
+
+
+def _switch(name: str) -> str:
+    if name not in SWITCHES:
+        raise ValueError(f"no pass is named '{name}'" + (suggestion(name, SWITCHES) or f"; see {', '.join(SWITCHES)}"))
+    return name
+
+
+Namespace = Annotated[str, AfterValidator(_namespace)]
+
+
+class IndexSettings(Settings):
+    """The summaries that `kgram index` makes."""
+
+    path: str | None = None
+    """The index file. By default it lies beside the YAML file: sources.index.json for sources.yaml."""
+    max_age: Duration = 86400.0
+    """An older summary is not used."""
+
+
+class PlannerSettings(Settings):
+    """For finding out what a pass is worth, or working round a server that takes one badly."""
+
+    disable: list[Annotated[str, AfterValidator(_switch)]] = Field(default_factory=list)
+    """The passes to switch off."""
+
+
+class QuerySettings(Settings):
+    """What a configuration sets for all queries, and one query may set for itself."""
+
+    matcher: MatcherName | None = None
+    """How labels are compared, for sources that do not say. By default strict, but subsumption for cg sources."""
+    threshold: float = Field(default=0.5, ge=0, le=1)
+    """The least similarity that the approximate matcher accepts."""
+    timeout: Duration | None = Field(default=None, gt=0)
+    """The time for one query. By default there is no limit."""
+    memory: Size | None = Field(default=4_000_000_000, gt=0)
+    """The memory for one query."""
+    partial: bool = False
+    """Whether a query goes on, marked incomplete, when any source fails."""
+
+
+class BrokerSettings(QuerySettings):
+    """The sources of a kgram broker, and how they are asked."""
+
+    version: Literal[1] = 1
+    """The version of this format."""
+    prefixes: dict[str, Namespace] = Field(default_factory=dict)
+    """Prefixes for queries, declarations and answers, besides rdf, rdfs, xsd and owl."""
+    vocab: Namespace = DEFAULT_VOCAB
+    """What a bare word is added to, to make an IRI."""
+    sources: dict[str, Any] = Field(default_factory=dict)
+    """Each source by its name: its keys, or just a URL or a path."""
+    examples: dict[str, str] = Field(default_factory=dict)
+    """Queries for the page, by title: a file or the text."""
+    index: IndexSettings = Field(default_factory=IndexSettings)
+    planner: PlannerSettings = Field(default_factory=PlannerSettings)
+    server: ServerSettings = Field(default_factory=ServerSettings)

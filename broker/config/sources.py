@@ -1,0 +1,90 @@
+"""From a source's declaration to its producer."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import Field
+
+from broker.config.document import Document
+from broker.config.kinds import extensions, producer_class, producers, spelled_out
+from broker.config.settings import Place, SourceSettings
+from broker.config.validation import validated
+from broker.errors import suggestion
+from broker.graal.terms import DEFAULT_VOCAB, Term, word
+from broker.machine.producer import BatchProducer
+from broker.machine.source import Source
+from broker.machine.strict import CheckedProducer
+
+# Keys that say how a source is reached or used, not what it holds.
+_NOT_CONTENT = {*SourceSettings.model_fields, "url", "auth", "headers", "rate", "concurrency", "timeout", "retries"}
+
+
+class _ObjectSettings(SourceSettings):
+    type: str = "python"
+    producer: Any = Field()
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """A source as declared. Each broker makes its own producer from it."""
+
+    settings: SourceSettings
+    place: Place
+    graph: Term | None
+    written: dict[str, Any]
+
+    def source(self, matcher: str | None) -> Source:
+        """`matcher` is the broker's, which gives way to the source's own but not to its kind's default."""
+        settings = self.settings
+        if isinstance(settings, _ObjectSettings):
+            made = settings.producer
+        else:
+            made = producer_class(settings.type)(settings, self.place)
+        return Source(
+            self.place.name,
+            settings.type,
+            made if isinstance(made, BatchProducer) else CheckedProducer(made),
+            self.graph,
+            settings.default,
+            settings.optional,
+            (settings.matcher if "matcher" in self.written else matcher) or settings.matcher,
+            settings.cache,
+        )
+
+    def fingerprint(self, url: str | None) -> str:
+        """Tells an index that the name now stands for other data. It is stored, so it must never change its recipe."""
+        content = {key: value for key, value in self.written.items() if key not in _NOT_CONTENT}
+        text = json.dumps([self.settings.type, url, content], sort_keys=True, default=lambda value: None)
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def settings_of(name: str, source: object, document: Document) -> tuple[SourceSettings, dict[str, Any]]:
+    at = ("sources", name)
+    written = spelled_out(source)
+    if not isinstance(written, dict):
+        raise document.error(f"source '{name}': expected keys such as `type` and `path`, a URL or a file name", *at)
+    if hasattr(written.get("producer"), "candidates"):
+        return validated(_ObjectSettings, written, document, at), written
+    kind = written.get("type")
+    if kind is None:
+        raise document.error(f"source '{name}': {_untyped(written)}", *at)
+    if not isinstance(kind, str) or kind not in producers():
+        hint = suggestion(str(kind), producers()) or f"; the types are {', '.join(producers())}"
+        raise document.error(f"source '{name}': unknown type '{kind}'{hint}", *at, "type")
+    return validated(getattr(producer_class(kind), "Settings", SourceSettings), written, document, at), written
+
+
+def graph_of(settings: SourceSettings, place: Place) -> Term | None:
+    if settings.graph is None:
+        return None
+    return place.label(settings.graph, "graph") if settings.graph else word(place.name, DEFAULT_VOCAB)
+
+
+def _untyped(written: dict[str, Any]) -> str:
+    if misspelt := next((key for key in written if suggestion(key, ["type"])), None):
+        return f"unknown key '{misspelt}'; did you mean 'type'?"
+    if isinstance(path := written.get("path"), str):
+        return f"the name '{path}' does not tell its type; give `type`, or use one of .{' .'.join(extensions())}"
+    return f"the key 'type' is missing; the types are {', '.join(producers())}"

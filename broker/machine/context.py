@@ -1,0 +1,70 @@
+"""What an expression is evaluated in, and the one function that evaluates any of them."""
+
+import asyncio
+from collections.abc import AsyncGenerator, Awaitable, Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias, TypeVar
+
+from broker.graal.terms import Term, Variable
+from broker.graal.tree import Exp
+from broker.machine.dispatch import Dispatcher
+from broker.machine.environments import EnvironmentManager
+from broker.machine.interfaces import Batch, Evaluator, Row
+from broker.machine.pace import Pace
+from broker.machine.plan import Fetch
+from broker.machine.producer import Bindings
+from broker.machine.run import Run
+
+T = TypeVar("T")
+Batches: TypeAlias = AsyncGenerator[Batch, None]
+Rule: TypeAlias = Callable[[Any, Batch, "Context"], Batches]
+ServiceCall: TypeAlias = Callable[[Exp, Term, Exp, tuple[Variable, ...], Bindings], AsyncGenerator[list[Row], None]]
+Selector: TypeAlias = Callable[[Sequence[Term]], Awaitable[list[Term]]]
+
+
+@dataclass(frozen=True)
+class Machine:
+    """The parts that all the steps of one query share. `selectors` are the functions that give several values."""
+
+    rules: Mapping[type, Rule]
+    run: Run
+    manager: EnvironmentManager
+    dispatcher: Dispatcher
+    evaluator: Evaluator
+    service: ServiceCall
+    selectors: Mapping[str, Selector]
+    _memo: dict[Hashable, Any] = field(default_factory=dict)
+
+    def remembered(self, exp: object, what: Hashable, make: Callable[[], T]) -> T:
+        """Something about a step that is worked out once for all its batches."""
+        if (id(exp), what) not in self._memo:
+            self._memo[id(exp), what] = make()
+        made: T = self._memo[id(exp), what]
+        return made
+
+    async def shared(self, exp: object, what: Hashable, work: Callable[[], Any]) -> Any:
+        """The result of a coroutine that runs once, whoever asks."""
+        return await asyncio.shield(self.remembered(exp, what, lambda: self.run.spawn(work())))
+
+
+@dataclass(frozen=True, slots=True)
+class Context:
+    """`graph` holds the current graph's name, if it varies. `once`: the step will get no other batch."""
+
+    machine: Machine
+    graph: tuple[Variable, ...] = ()
+    pace: Pace | None = None
+    once: bool = True
+
+    def evaluate(self, exp: Exp, batch: Batch) -> Batches:
+        """Rules 1 and 2: an expression over a list of environments. No batch, in or out, is empty."""
+        batches = self.machine.rules[type(exp)](exp, batch, self)
+        return batches if isinstance(exp, Fetch) else self.machine.run.measured(exp, batches, len)
+
+    def again(self) -> "Context":
+        """For a step that may get several batches."""
+        return Context(self.machine, self.graph, self.pace, False)
+
+    def in_full(self) -> "Context":
+        """For a step whose solutions are all needed."""
+        return Context(self.machine, self.graph, None, self.once)

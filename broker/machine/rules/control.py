@@ -1,0 +1,102 @@
+"""The expressions that arrange others: one after the other, side by side, or a little at a time."""
+
+from collections.abc import AsyncGenerator, Iterator
+from contextlib import aclosing
+from dataclasses import replace
+from typing import TypeAlias
+
+from broker.graal.tree import And, Exist, Exp, Not, Option, Union
+from broker.machine.context import Batches, Context
+from broker.machine.environments import BATCH, Table
+from broker.machine.interfaces import Batch, Row
+from broker.machine.operands import Key, by_bound, having, inputs, whole_table
+from broker.machine.pace import Pace
+from broker.machine.plan import Early, Parallel
+from broker.machine.rules.patterns import with_solution
+
+_Found: TypeAlias = tuple[Exp, Key, Table | set[Row]]
+
+_GATHERED = 5 * BATCH
+
+
+async def and_(exp: And, batch: Batch, context: Context) -> Batches:
+    """Rules 7 and 8. The stack stands for the recursion, which a long conjunction would take too deep."""
+    if not exp.parts:
+        yield batch
+        return
+    stack: list[AsyncGenerator[Batch, None]] = []
+    later = context.again()
+    try:
+        ahead: Batch | None = batch
+        while ahead or stack:
+            if ahead is None:
+                stack.pop()
+            elif len(stack) == len(exp.parts):
+                yield ahead
+            else:
+                batches = (later if stack else context).evaluate(exp.parts[len(stack)], ahead)
+                stack.append(batches if len(stack) + 1 == len(exp.parts) else _gathered(batches, context.pace))
+            ahead = await anext(stack[-1], None) if stack else None
+    finally:
+        for batches in reversed(stack):
+            await batches.aclose()
+
+
+async def _gathered(batches: Batches, pace: Pace | None) -> Batches:
+    """Every batch costs the next step a wave of requests, so they are made few and large; under a limit, small."""
+    waiting: Batch = []
+    async with aclosing(batches):
+        async for batch in batches:
+            waiting += batch
+            while len(waiting) >= (size := (pace and pace.size) or _GATHERED):
+                piece, waiting = waiting[:size], waiting[size:]
+                yield piece
+                if pace:
+                    pace.grow()
+    if waiting:
+        yield waiting
+
+
+def union(exp: Union, batch: Batch, context: Context) -> Batches:
+    """Rule 9, with the branches running at once."""
+    return context.machine.run.merged([context.evaluate(part, batch) for part in exp.parts])
+
+
+def early(exp: Early, batch: Batch, context: Context) -> Batches:
+    return replace(context, pace=Pace(exp.wanted)).evaluate(exp.exp, batch)
+
+
+def parallel(exp: Parallel, batch: Batch, context: Context) -> Batches:
+    """All the parts are solved for the same batch, then merged in turn."""
+    machine = context.machine
+
+    async def solve(part: Exp, batch: Batch, bound: Key, context: Context) -> _Found:
+        operand = part.exp if isinstance(part, Option | Not | Exist) else part
+        key = tuple(v for v in bound if v in inputs(part, context))
+        bindings = machine.manager.bindings(batch, key)
+        if isinstance(part, Not | Exist):
+            return part, key, await with_solution(operand, bindings, context)
+        return part, key, await whole_table(operand, bindings, context)
+
+    async def rule(batch: Batch, bound: Key, context: Context) -> Batches:
+        found = await machine.run.gather(solve(part, batch, bound, context) for part in exp.parts)
+        for piece in _merged(batch, found, context):
+            await machine.run.pause(exp)
+            if piece:
+                yield piece
+
+    return by_bound(exp, batch, context, rule)
+
+
+def _merged(batch: Batch, found: list[_Found], context: Context) -> Iterator[Batch]:
+    if not (batch and found):
+        yield batch
+        return
+    (part, key, matches), rest = found[0], found[1:]
+    if isinstance(matches, set):
+        yield from _merged(having(batch, key, matches, isinstance(part, Exist), context), rest, context)
+        return
+    for piece in context.machine.manager.merge(batch, matches):
+        yield from _merged(piece, rest, context)
+    if isinstance(part, Option):
+        yield from _merged(having(batch, key, matches.rows, False, context), rest, context)

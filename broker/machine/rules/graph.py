@@ -1,0 +1,51 @@
+"""Rule 17: an expression in a named graph."""
+
+from collections.abc import Collection
+from contextlib import aclosing
+from dataclasses import replace
+
+from broker.graal.terms import Term, is_variable
+from broker.graal.tree import And, Bind, Exp, Union, Values
+from broker.machine.context import Batches, Context
+from broker.machine.interfaces import Batch
+from broker.machine.plan import Fetch, Parallel, Within
+
+
+async def graph(exp: Within, batch: Batch, context: Context) -> Batches:
+    """The graph's name travels in each environment, so that all the graphs are asked in the same waves."""
+    machine = context.machine
+    steps = await machine.shared(exp, "steps", lambda: _steps(exp, context))
+    inside = replace(context, graph=(exp.current,) if is_variable(exp.name) else ())
+    async with aclosing(inside.evaluate(steps, batch)) as batches:
+        async for found in batches:
+            yield found
+
+
+async def _steps(exp: Within, context: Context) -> Exp:
+    steps: list[Exp] = [Bind(exp.name, exp.current)]
+    if not (_starts_with_edge(exp.exp, exp.current) or exp.name in exp.names):
+        steps.append(Values((exp.current,), tuple((name,) for name in await _names(exp, context))))
+    steps.append(exp.exp)
+    if is_variable(exp.name):
+        steps.append(Bind(exp.current, exp.name))
+    return And(tuple(steps))
+
+
+def _starts_with_edge(exp: Exp, current: Term) -> bool:
+    """Whether the first step finds the graphs by itself, so that they need not be listed."""
+    match exp:
+        case Fetch():
+            return exp.graph == current
+        case And(parts):
+            return bool(parts) and _starts_with_edge(parts[0], current)
+        case Union(parts) | Parallel(parts):
+            return all(_starts_with_edge(part, current) for part in parts)
+    return False
+
+
+async def _names(exp: Within, context: Context) -> Collection[Term]:
+    run = context.machine.run
+    sources = [source for source in exp.sources if source not in run.failed]
+    own = await run.gather(run.asking(s, s.producer.graph_names(), "graph names", [exp]) for s in sources)
+    names = [name for some in own for name in some or () if exp.among is None or name in exp.among]
+    return dict.fromkeys([*exp.names, *names])

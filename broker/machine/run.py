@@ -1,0 +1,200 @@
+"""One query while it runs: its tasks, its limits, and what becomes of a source that fails."""
+
+import asyncio
+import time
+from collections import defaultdict
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Coroutine, Iterable, Sequence
+from contextlib import aclosing, asynccontextmanager
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from broker.errors import DataError, LimitError, SourceError
+from broker.graal.tree import Exp
+from broker.machine.memory import Memory
+from broker.machine.plan import Plan
+from broker.machine.report import Exchange, Report, listener
+from broker.machine.source import Source
+
+T = TypeVar("T")
+
+_TURN = 0.02
+
+
+@dataclass(slots=True)
+class StepReport:
+    """For `explain --analyze`. A request that serves several steps is listed under each."""
+
+    rows: int = 0
+    seconds: float = 0.0
+    exchanges: list[Exchange] = field(default_factory=list)
+    joins: set[str] = field(default_factory=set)
+
+
+class Run:
+    """Every task of a query is started here, so that `close` ends them all."""
+
+    def __init__(
+        self,
+        name: Callable[[Exp], str],
+        timeout: float | None = None,
+        memory: int | None = None,
+        partial: bool = False,
+    ) -> None:
+        """`name` words a step for a message."""
+        self.report = Report()
+        self.memory = Memory(memory, self._name)
+        self.partial = partial
+        self.monotone = True
+        self.analyze = False
+        self.failed: set[Source] = set()
+        self.steps: defaultdict[int, StepReport] = defaultdict(StepReport)
+        self.plans: list[Plan] = []
+        """The plans of the query's side questions, kept so that their steps keep their identities."""
+        self.step: Exp | str = "planning"
+        self._word, self._timeout = name, timeout
+        self._deadline = None if timeout is None else asyncio.get_running_loop().time() + timeout
+        self._tasks: set[asyncio.Task[Any]] = set()
+        self._turn = time.thread_time()
+
+    def spawn(self, work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._done)
+        return task
+
+    async def gather(self, works: Iterable[Coroutine[Any, Any, T]]) -> list[T]:
+        """The results of some work done at once. The first error ends the rest."""
+        waiting = list(works)
+        if len(waiting) == 1:
+            return [await waiting[0]]
+        tasks = [self.spawn(work) for work in waiting]
+        try:
+            return await asyncio.gather(*tasks)
+        finally:
+            for task in tasks:
+                task.cancel()
+
+    async def merged(self, streams: Sequence[AsyncGenerator[T, None]]) -> AsyncGenerator[T, None]:
+        """The items of several streams that run at once, each at most one item ahead of the reader."""
+        queue: asyncio.Queue[tuple[T] | BaseException | None] = asyncio.Queue(1)
+
+        async def pour(stream: AsyncGenerator[T, None]) -> None:
+            try:
+                async with aclosing(stream):
+                    async for item in stream:
+                        await queue.put((item,))
+            except Exception as error:
+                await queue.put(error)
+            else:
+                await queue.put(None)
+
+        tasks = [self.spawn(pour(stream)) for stream in streams]
+        try:
+            for _ in tasks:
+                while (entry := await queue.get()) is not None:
+                    if isinstance(entry, BaseException):
+                        raise entry
+                    yield entry[0]
+        finally:
+            for task in tasks:
+                task.cancel()
+
+    def measured(self, exp: Exp, items: AsyncGenerator[T, None], rows: Callable[[T], int]) -> AsyncGenerator[T, None]:
+        """A step's output, with its rows and its time counted if the query is being analyzed."""
+
+        async def counted(step: StepReport) -> AsyncGenerator[T, None]:
+            async with aclosing(items):
+                start = time.perf_counter()
+                async for item in items:
+                    step.seconds += time.perf_counter() - start
+                    step.rows += rows(item)
+                    yield item
+                    start = time.perf_counter()
+                step.seconds += time.perf_counter() - start
+
+        return counted(self.steps[id(exp)]) if self.analyze else items
+
+    async def pause(self, step: Exp | str) -> None:
+        """Between pieces of computing: let the time limit and other queries have their turn."""
+        self.step = step
+        if time.thread_time() - self._turn > _TURN:
+            # More than one round of the loop, as a light query needs dozens.
+            await asyncio.sleep(0.001)
+            self._turn = time.thread_time()
+
+    @asynccontextmanager
+    async def in_time(self) -> AsyncIterator[None]:
+        """Holds the work inside to the query's time limit."""
+        timer = asyncio.timeout_at(self._deadline)
+        try:
+            async with timer:
+                yield
+        except TimeoutError:
+            if not timer.expired():
+                raise
+            raise self._late() from None
+
+    async def asking(self, source: Source, work: Awaitable[T], purpose: str, steps: Iterable[Exp] = ()) -> T | None:
+        """What a producer's work gives, with its requests counted; None if it failed and the query may go on."""
+        token = listener.set(self.listener(purpose, steps))
+        try:
+            return await work
+        except Exception as error:
+            self.fail(source, error)
+            return None
+        finally:
+            listener.reset(token)
+
+    def listener(self, purpose: str, steps: Iterable[Exp]) -> Callable[[Exchange], None]:
+        lists = [self.report.exchanges, *(self.steps[step].exchanges for step in set(map(id, steps)))]
+
+        def tell(exchange: Exchange) -> None:
+            exchange.purpose = purpose
+            for exchanges in lists:
+                exchanges.append(exchange)
+
+        return tell
+
+    def fail(self, source: Source, error: Exception) -> None:
+        """Raise a source's error by name or, where that is allowed, go on without the source and say so."""
+        blamed = source.blamed(error)
+        if not isinstance(blamed, SourceError | DataError) or not (source.optional or self.partial):
+            raise blamed
+        if source not in self.failed:
+            self.failed.add(source)
+            cause = str(blamed) if isinstance(blamed, SourceError) else f"source '{source.name}': {blamed}"
+            self.incomplete(cause)
+
+    def incomplete(self, cause: str) -> None:
+        self.report.complete = False
+        wrong = "" if self.monotone else ", and rows may also be wrong, as the query depends on what is absent"
+        self.report.warn(f"{cause}; the answer is incomplete{wrong}")
+
+    def count_rows(self, source: Source, rows: int) -> None:
+        self.report.source_rows[source.name] = self.report.source_rows.get(source.name, 0) + rows
+
+    async def close(self) -> None:
+        """Cancel whatever still runs, and wait until it has ended."""
+        self.report.end = self.report.end or time.perf_counter()
+        cancelled: set[asyncio.Task[Any]] = set()
+        while running := {task for task in self._tasks if not task.done()}:
+            for task in running - cancelled:
+                if not task.cancelling():
+                    task.cancel()
+            cancelled |= running
+            await asyncio.wait(running)
+
+    def _done(self, task: asyncio.Task[Any]) -> None:
+        self._tasks.discard(task)
+        if not task.cancelled():
+            task.exception()  # Work that nobody waited for was not needed, and neither is its error.
+
+    def _name(self, step: Exp | str) -> str:
+        return step if isinstance(step, str) else self._word(step)
+
+    def _late(self) -> LimitError:
+        message = f"the query took longer than its time limit of {self._timeout:g} s, at {self._name(self.step)}"
+        now = time.perf_counter()
+        asked = [e.source for e in self.report.exchanges if not e.seconds or e.start + e.seconds > now - 0.01]
+        waiting = ", ".join(f"'{name}'" for name in list(dict.fromkeys(asked))[:5])
+        return LimitError(f"{message}, waiting for {waiting}" if waiting else message, "timeout")

@@ -1,0 +1,98 @@
+"""The strict Matcher, and the check that it makes of a one-method Producer's candidates."""
+
+from collections.abc import AsyncGenerator, Mapping, Sequence
+from inspect import isawaitable
+from typing import Any
+
+from broker.graal.terms import Term, Variable, blank_scope, is_blank, is_variable
+from broker.graal.tree import Edge
+from broker.machine.interfaces import Matcher, Producer, Row
+from broker.machine.producer import BatchProducer, Request, Solutions
+
+_CHUNK = 1000
+
+
+class StrictMatcher:
+    """Labels match when they are equal. Other matchers widen the query, and leave the last word to this one."""
+
+    def match(self, edge: Edge, candidate: Edge) -> Mapping[Variable, Term] | None:
+        if len(edge.nodes) != len(candidate.nodes):
+            return None
+        bound: dict[Variable, Term] = {}
+        for asked, held in zip(edge.terms, candidate.terms, strict=True):
+            if (bound.setdefault(asked, held) if is_variable(asked) else asked) != held:
+                return None
+        return bound
+
+
+class CheckedProducer(BatchProducer):
+    """Gives any Producer the batch interface: its candidates are matched, and its blank nodes kept apart."""
+
+    def __init__(self, producer: Producer) -> None:
+        self.producer = producer
+        self._matcher: Matcher = StrictMatcher()
+        self._scope = blank_scope()
+
+    async def open(self) -> None:
+        await self._extra("open")
+        self.arities = getattr(self.producer, "arities", self.arities)
+
+    async def close(self) -> None:
+        await self._extra("close")
+
+    async def count(self, requests: Sequence[Request], bound: int) -> list[int | None]:
+        return [await self._extra("estimate", request.edges[0]) for request in requests]
+
+    async def solutions(self, requests: Sequence[Request]) -> AsyncGenerator[Solutions, None]:
+        for number, request in enumerate(requests):
+            (edge,) = request.edges
+            names = request.bindings.variables
+            rows = [row for row in request.bindings.rows if all(map(self._may_hold, row))]
+            if not rows or not all(map(self._may_hold, edge.nodes)):
+                continue
+            bindings = [dict(zip(names, map(self._own, row), strict=True)) for row in rows]
+            edge = Edge(edge.label, tuple(map(self._own, edge.nodes)))
+            seen: set[Row] = set()
+            chunk: list[Row] = []
+            candidates = self.producer.candidates(edge, bindings)
+            try:
+                async for candidate in candidates:
+                    if (bound := self._matcher.match(edge, _checked(candidate))) is None:
+                        continue
+                    if (row := tuple(self._scoped(bound[v]) for v in request.variables)) not in seen:
+                        seen.add(row)
+                        chunk.append(row)
+                    if len(chunk) >= min(_CHUNK, request.limit or _CHUNK):
+                        yield Solutions(number, chunk)
+                        chunk = []
+            finally:
+                if close := getattr(candidates, "aclose", None):
+                    await close()
+            if chunk:
+                yield Solutions(number, chunk)
+
+    def _may_hold(self, term: Term) -> bool:
+        return not is_blank(term) or term.startswith(self._scope)
+
+    def _own(self, term: Term) -> Term:
+        return "_:" + term.removeprefix(self._scope) if is_blank(term) else term
+
+    def _scoped(self, term: Term) -> Term:
+        return self._scope + term[2:] if is_blank(term) else term
+
+    async def _extra(self, name: str, *arguments: Any) -> Any:
+        result = method(*arguments) if (method := getattr(self.producer, name, None)) else None
+        return await result if isawaitable(result) else result
+
+
+def _checked(candidate: object) -> Edge:
+    if not isinstance(candidate, Edge):
+        raise TypeError(f"a candidate must be an Edge, not {candidate!r}")
+    for term in candidate.terms:
+        if type(term) is not str or not (term[:1] + term[-1:] == "<>" or term[:2] == "_:" or _is_literal(term)):
+            raise TypeError(f"{term!r} is not a term; make it with iri(), literal() or blank()")
+    return candidate
+
+
+def _is_literal(term: str) -> bool:
+    return term.startswith('"') and term.rindex('"') > 0

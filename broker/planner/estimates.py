@@ -1,0 +1,114 @@
+"""How many rows to expect. Only the order of steps and the choice of joins depend on this, never the answer."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from broker.graal import tree
+from broker.graal.terms import Variable, is_variable
+from broker.graal.tree import And, Exp
+from broker.graal.variables import Variables, usage
+from broker.graal.walk import children, map_children
+from broker.machine import plan
+from broker.machine.passing import passed
+from broker.machine.plan import Closure, Fetch
+
+_UNKNOWN, _PAST_BOUND = 10_000, 10
+_KEPT_BY_A_TEST = 0.3
+_REACHED = 10
+_MOST = 1e15
+
+
+def size(fetch: Fetch) -> float:
+    """Its rows when nothing is bound."""
+    total = 0.0
+    for target in fetch.targets:
+        if target.count is None:
+            constants = sum(not is_variable(node) for edge in fetch.edges for node in edge.nodes)
+            total += _UNKNOWN / 30**constants
+        else:
+            total += target.count * (_PAST_BOUND if target.bounded else 1)
+    return total
+
+
+def distinct(fetch: Fetch, variable: Variable, rows: float) -> float:
+    """A variable's values among the step's rows. With no index: a subject has few rows, an object more."""
+    if variable in fetch.distinct:
+        return max(1.0, min(rows, fetch.distinct[variable]))
+    edge = fetch.edges[0]
+    if edge.nodes[:1] == (variable,):
+        return max(1.0, rows / (10 if is_variable(edge.label) else 1.2))
+    return max(1.0, float(rows ** (2 / 3 if variable in edge.nodes else 1 / 3)))
+
+
+def growth(exp: Exp, bound: Variables) -> float:
+    """The solutions for each environment that binds these variables."""
+    match exp:
+        case Fetch():
+            rows, given = size(exp), bound.intersection(exp.variables)
+            if not given:
+                return rows
+            each = rows / max(distinct(exp, variable, rows) for variable in given)
+            if len(given) == len(exp.variables):
+                return min(each, _KEPT_BY_A_TEST)
+            return each * _KEPT_BY_A_TEST ** (len(given) - 1)
+        case Closure():
+            free = {end for end in (exp.start, exp.end) if is_variable(end) and end not in bound}
+            if len(free) == 2 or free == {exp.start} == {exp.end}:
+                return _REACHED * sum(growth(part, frozenset()) for part in exp.parts)
+            return _REACHED if free else _KEPT_BY_A_TEST
+        case And(parts) | plan.Parallel(parts):
+            flow = Flow(bound)
+            for part in parts:
+                flow = flow.after(part)
+            return flow.rows
+        case tree.Union(parts):
+            return sum(growth(part, bound) for part in parts)
+        case tree.Option(inner):
+            return max(1.0, growth(inner, bound))
+        case tree.Filter() | tree.Not() | tree.Exist() | tree.Minus():
+            return 0.5
+        case tree.Values(variables, listed):
+            return min(len(listed), _KEPT_BY_A_TEST) if bound.intersection(variables) else len(listed)
+        case tree.Slice(_, limit, inner):
+            return min(growth(inner, frozenset()), _MOST if limit is None else limit)
+        case tree.Group(keys) if not keys:
+            return 1.0
+        case plan.Delegate():
+            return 1.5 if bound & passed(exp) else _UNKNOWN
+    return next((growth(inner, bound & passed(exp) if bound else bound) for inner in children(exp)), 1.0)
+
+
+@dataclass(frozen=True, slots=True)
+class Flow:
+    """What reaches a step: about `rows` environments that bind `bound`. `early`: few of them will be read."""
+
+    bound: Variables = frozenset()
+    rows: float = 1.0
+    early: bool = False
+
+    def after(self, exp: Exp) -> "Flow":
+        return Flow(self.bound | usage(exp).certain, min(_MOST, self.rows * growth(exp, self.bound)), self.early)
+
+
+def descend(exp: Exp, flow: Flow, change: Callable[[Exp, Flow], Exp]) -> Exp:
+    """The expression with each child changed, given what reaches that child."""
+    match exp:
+        case And(parts):
+            changed = []
+            for part in parts:
+                changed.append(change(part, flow))
+                flow = flow.after(changed[-1])
+            return And(tuple(changed))
+        case Closure():
+            ends = [(exp.near, exp.start), (exp.far, exp.end)]
+            known = [side for side, end in ends if not is_variable(end) or end in flow.bound]
+            flow = Flow(frozenset(known[:1]), flow.rows * _REACHED if known else 1.0)
+        case plan.Early():
+            flow = replace(flow, early=True)
+        case tree.Union() | plan.Parallel() | tree.Option() | tree.Not() | tree.Exist():
+            pass
+        case _ if children(exp):
+            bound = flow.bound & passed(exp) if flow.bound else flow.bound
+            streams = not isinstance(exp, tree.Order | tree.Group | tree.Slice)
+            flow = Flow(bound, flow.rows if bound else min(1.0, flow.rows), flow.early and streams)
+    return map_children(exp, lambda child: change(child, flow))

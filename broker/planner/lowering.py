@@ -1,0 +1,140 @@
+"""The first step of planning: every edge becomes a Fetch, aimed at all the graphs that could hold it."""
+
+from dataclasses import dataclass, replace
+from itertools import count
+
+from broker.graal import tree
+from broker.graal.terms import TYPE, Term, Variable, is_variable
+from broker.graal.tree import And, Edge, Exp, Question, Values, conjunction
+from broker.graal.variables import usage, variables_among
+from broker.graal.walk import map_children
+from broker.machine.passing import passed
+from broker.machine.plan import Among, Closure, Delegate, Everywhere, Fetch, Plan, Target, Within
+from broker.planner.dataset import View
+from broker.planner.exists import without_exists
+from broker.planner.paths import rewritten
+
+
+@dataclass(frozen=True)
+class _Where:
+    """`nodes` are the variables that earlier edges have bound to nodes of the current graph."""
+
+    graph: Term | None = None
+    among: frozenset[str] | None = None
+    everywhere: bool = False
+    nodes: frozenset[Variable] = frozenset()
+
+
+def lowered(question: Question, view: View) -> Plan:
+    lowering = _Lowering(view)
+    exp = lowering.lower(question.exp, _Where())
+    arities = [arity for arity in view.arities if arity] if question.form == "describe" else []
+    around = tuple(lowering.fetch(lowering.any_edge(arity), _Where()) for arity in arities)
+    typed = Edge(TYPE, (lowering.fresh(), lowering.fresh()))
+    return Plan(question, exp, around, lowering.fetch(typed, _Where()) if question.conceptual else None)
+
+
+class _Lowering:
+    def __init__(self, view: View) -> None:
+        self.view, self._numbers = view, count(1)
+        self._targets: dict[Term | None, list[Target]] = {}
+
+    def fresh(self) -> Variable:
+        return f"?.plan{next(self._numbers)}"
+
+    def any_edge(self, arity: int) -> Edge:
+        return Edge(self.fresh(), tuple(self.fresh() for _ in range(arity)))
+
+    def lower(self, exp: Exp, where: _Where) -> Exp:
+        match exp := without_exists(exp, self.fresh):
+            case Edge():
+                return self.edge(exp, where)
+            case tree.Node(label):
+                return self.node(label, where)
+            case tree.Path():
+                return self.lower(rewritten(exp, self.fresh), where)
+            case Closure():
+                return self.closure(exp, where)
+            case And(parts):
+                return self.sequence(parts, where)
+            case tree.Graph(name, inner):
+                return self.graph(name, inner, where)
+            case tree.Service(name, inner, silent):
+                return Delegate(name, inner, silent)
+            case Among(sources, inner):
+                return self.lower(inner, replace(where, among=frozenset(sources), nodes=frozenset()))
+            case Everywhere(inner):
+                return self.lower(inner, _Where(everywhere=True))
+        if where.nodes and not isinstance(exp, tree.Union | tree.Option | tree.Not | tree.Exist):
+            where = replace(where, nodes=where.nodes & passed(exp) if isinstance(exp, tree.Query) else frozenset())
+        return map_children(exp, lambda child: self.lower(child, where))
+
+    def fetch(self, edge: Edge, where: _Where) -> Fetch:
+        if where.graph not in self._targets:
+            self._targets[where.graph] = self.view.targets(where.graph)
+        targets = self.view.everywhere() if where.everywhere else self._targets[where.graph]
+        allowed = (target for target in targets if where.among is None or target.source.name in where.among)
+        return Fetch((edge,), where.graph, tuple(allowed))
+
+    def edge(self, edge: Edge, where: _Where) -> Exp:
+        graph = where.graph
+        if self.view.dataset is None or graph is None or not is_variable(graph):
+            return self.fetch(edge, where)
+        # FROM NAMED lists the graphs, so each is asked by its name.
+        named = []
+        for name in dict.fromkeys(self.view.dataset.named):
+            label, *nodes = (name if term == graph else term for term in edge.terms)
+            fetch = self.fetch(Edge(label, tuple(nodes)), replace(where, graph=name))
+            named.append(And((Values((graph,), ((name,),)), fetch)))
+        return tree.Union(tuple(named)) if named else Fetch((edge,), graph, ())
+
+    def node(self, label: Term, where: _Where) -> Exp:
+        """Rule 3: a node of the graph is a node of one of its edges."""
+        edges = []
+        for arity in self.view.arities:
+            for position in range(arity):
+                edge = self.any_edge(arity)
+                edges.append(Edge(edge.label, (*edge.nodes[:position], label, *edge.nodes[position + 1 :])))
+        anywhere = tree.Union(tuple(self.edge(edge, where) for edge in edges))
+        return tree.Distinct(tree.Query(variables_among([label, where.graph]), anywhere))
+
+    def closure(self, exp: Closure, where: _Where) -> Closure:
+        step = self.lower(exp.parts[0], replace(where, nodes=frozenset()))
+        if not _needs_node(exp):
+            return replace(exp, parts=(step,))
+        if anchor := next((end for end in (exp.start, exp.end) if end in where.nodes), None):
+            return replace(exp, parts=(step,), anchor=anchor)
+        return replace(exp, parts=(step, self.node(exp.near, where)))
+
+    def sequence(self, parts: tuple[Exp, ...], where: _Where) -> Exp:
+        """A path that would have to list all the nodes waits for the edges right after it, which may bind an end."""
+        flat = conjunction(*(rewritten(p, self.fresh) if isinstance(p, tree.Path) else p for p in parts))
+        done: list[Exp] = []
+        waiting: list[Exp] = []
+        for part in flat.parts if isinstance(flat, And) else [flat]:
+            if isinstance(part, Closure) and _needs_node(part) and where.nodes.isdisjoint([part.start, part.end]):
+                waiting.append(part)
+                continue
+            if not isinstance(part, Edge | Closure):
+                done += [self.lower(closure, where) for closure in waiting]
+                waiting = []
+            done.append(self.lower(part, where))
+            if isinstance(part, Edge) or (isinstance(part, Closure) and (part.times == "+" or _needs_node(part))):
+                ends = part.nodes if isinstance(part, Edge) else (part.start, part.end)
+                where = replace(where, nodes=where.nodes.union(variables_among(ends)))
+        return conjunction(*done, *(self.lower(closure, where) for closure in waiting))
+
+    def graph(self, name: Term, inner: Exp, where: _Where) -> Exp:
+        parts = inner.parts if isinstance(inner, And) else (inner,)
+        has_edge = any(isinstance(part, Edge) for part in parts)
+        plain = all(isinstance(p, Edge | tree.Filter) and without_exists(p, self.fresh) is p for p in parts)
+        if has_edge and (not is_variable(name) or (plain and name not in usage(inner).sensitive)):
+            return self.lower(inner, _Where(name, where.among))
+        current = self.fresh()
+        body = self.lower(inner, _Where(current if is_variable(name) else name, where.among))
+        among = None if self.view.dataset is None else frozenset(self.view.dataset.named)
+        return Within(name, current, body, self.view.names, self.view.owners(name), among)
+
+
+def _needs_node(exp: Closure) -> bool:
+    return exp.times != "+" and is_variable(exp.start) and is_variable(exp.end)

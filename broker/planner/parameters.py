@@ -1,0 +1,76 @@
+"""`bindings=`: values put into a query as terms, wherever their variables stand."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from broker.errors import QueryError, suggestion
+from broker.graal import tree
+from broker.graal.terms import TRUE, Term, Variable, is_hidden
+from broker.graal.tree import Call, Exists, Exp, FilterExp, Question, Values, conjunction
+from broker.graal.variables import usage, variables_among
+from broker.graal.walk import descendants, map_children, map_filter_expressions
+from broker.machine.passing import own_variables
+
+
+def with_parameters(question: Question, values: Mapping[Variable, Term]) -> Question:
+    """The question with each variable replaced by its value. It is still bound, for the answer and for filters."""
+    if not values:
+        return question
+    named = [*question.nodes, *(term for edge in question.template for term in edge.terms)]
+    known = {v for exp in descendants(question.exp) for v in own_variables(exp)}.union(variables_among(named))
+    for variable in values.keys() - known:
+        near = suggestion(variable, (v for v in known if not is_hidden(v)))
+        raise QueryError(f"a value is given for {variable}, which the query does not have{near}")
+    return replace(question, exp=_Substitution(values).bound(question.exp, frozenset(values)))
+
+
+class _Substitution:
+    def __init__(self, values: Mapping[Variable, Term]) -> None:
+        self.values = values
+
+    def bound(self, exp: Exp, wanted: frozenset[Variable]) -> Exp:
+        names = tuple(v for v in self.values if v in wanted)
+        changed = self.exp(exp)
+        if not names or isinstance(exp, tree.Slice | tree.Distinct | tree.Order | tree.Query):
+            missing = wanted - usage(changed).certain
+            names = tuple(v for v in names if v in missing)
+        return conjunction(changed, Values(names, (tuple(map(self.term, names)),))) if names else changed
+
+    def exp(self, exp: Exp) -> Exp:
+        exp = map_filter_expressions(exp, self.value)
+        match exp:
+            case tree.Edge(label, nodes):
+                return tree.Edge(self.term(label), tuple(map(self.term, nodes)))
+            case tree.Node(label):
+                return tree.Node(self.term(label))
+            case tree.Path(regexp, start, end):
+                return tree.Path(regexp, self.term(start), self.term(end))
+            case tree.Graph(name, inner):
+                return tree.Graph(self.term(name), self.exp(inner))
+            case tree.Service(name, inner):
+                return replace(exp, name=self.term(name), exp=self.exp(inner))
+            case tree.Query(names, inner) | tree.Group(names, _, inner):
+                return replace(exp, exp=self.bound(inner, frozenset(names)))
+            case tree.Minus(inner):
+                # A variable that the two sides shared must stay shared.
+                return tree.Minus(self.bound(inner, usage(inner).certain))
+            case tree.And(parts) if any(isinstance(part, tree.Minus) for part in parts):
+                first, *rest = parts
+                return conjunction(self.bound(first, usage(exp).certain), *map(self.exp, rest))
+            case tree.Values() | tree.Bind():
+                names = tuple(v for v in self.values if v in usage(exp).possible)
+                return conjunction(exp, Values(names, (tuple(map(self.term, names)),))) if names else exp
+        changed = map_children(exp, self.exp)
+        return conjunction(*changed.parts) if isinstance(changed, tree.And) else changed
+
+    def term(self, term: Term) -> Term:
+        return self.values.get(term, term)
+
+    def value(self, value: FilterExp) -> FilterExp:
+        if isinstance(value, Exists):
+            return Exists(self.exp(value.exp))
+        if isinstance(value, str):
+            return self.term(value)
+        if value.name == "bound" and value.arguments[0] in self.values:
+            return TRUE
+        return Call(value.name, tuple(map(self.value, value.arguments)))

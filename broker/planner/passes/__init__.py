@@ -1,0 +1,32 @@
+"""The passes, each a function from tree to tree that keeps the solutions."""
+
+from collections.abc import Callable
+
+from broker.graal.tree import Exp
+from broker.machine.plan import Plan
+from broker.planner.passes.early_stop import early_stop
+from broker.planner.passes.filters import filters
+from broker.planner.passes.groups import groups
+from broker.planner.passes.hash_joins import hash_joins
+from broker.planner.passes.inputs import inputs
+from broker.planner.passes.join_order import join_order
+from broker.planner.passes.lone_requests import lone_requests
+from broker.planner.passes.prefetch import prefetch
+from broker.planner.passes.projections import projections
+from broker.planner.passes.pruning import pruning
+from broker.planner.passes.waves import waves
+
+# The name, the function, and whether it can be switched off.
+PASSES: tuple[tuple[str, Callable[[Exp, Plan], Exp], bool], ...] = (
+    ("pruning", pruning, True),
+    ("groups", groups, True),
+    ("filters", filters, True),
+    ("inputs", inputs, False),
+    ("early-stop", early_stop, True),
+    ("join-order", join_order, True),
+    ("waves", waves, True),
+    ("hash-joins", hash_joins, True),
+    ("prefetch", prefetch, True),
+    ("projections", projections, True),
+    ("lone-requests", lone_requests, True),
+)

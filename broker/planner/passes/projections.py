@@ -1,0 +1,57 @@
+"""Where duplicates do not matter, a variable is not asked for if nothing reads it, and is forgotten after its last use.
+
+Sources then apply DISTINCT themselves, and joins do not multiply rows that differ only in what is no longer needed.
+"""
+
+from collections import Counter
+from dataclasses import replace
+
+from broker.graal import tree
+from broker.graal.terms import Variable
+from broker.graal.tree import And, Exp
+from broker.graal.variables import usage, variables_among
+from broker.graal.walk import children, descendants, map_children
+from broker.machine.passing import own_variables
+from broker.machine.plan import Closure, Fetch, Forget, Plan
+from broker.planner.schedule import is_volatile
+
+
+def projections(exp: Exp, plan: Plan) -> Exp:
+    question = plan.question
+    as_set = question.form == "ask"
+    if not (as_set or any(isinstance(step, _SETS) for step in descendants(exp))) or is_volatile(exp):
+        return exp
+    answered = variables_among([*question.nodes, *(term for edge in question.template for term in edge.terms)])
+    return _projected(exp, as_set, _uses(exp) + Counter(answered))
+
+
+_SETS = (tree.Distinct, tree.Exist, tree.Not, tree.Minus, Closure)
+
+
+def _uses(exp: Exp) -> Counter[Variable]:
+    """For each variable, how many steps name it. A distinct reads all that comes out of its operand."""
+    uses: Counter[Variable] = Counter()
+    for step in descendants(exp):
+        uses.update(usage(step).possible if isinstance(step, tree.Distinct) else set(own_variables(step)))
+    return uses
+
+
+def _projected(exp: Exp, as_set: bool, uses: Counter[Variable]) -> Exp:
+    if isinstance(exp, Fetch) and as_set:
+        return replace(exp, unused=frozenset(v for v in exp.variables if uses[v] == 1 and v != exp.graph))
+    as_set = isinstance(exp, _SETS) or (as_set and not isinstance(exp, tree.Slice | tree.Group))
+    changed = map_children(exp, lambda child: _projected(child, as_set, uses))
+    if not (as_set and isinstance(exp, And)):
+        return changed
+    parts: list[Exp] = []
+    seen: Counter[Variable] = Counter()
+    alive: set[Variable] = set()
+    for before, part in zip(exp.parts, children(changed), strict=True):
+        spent = sorted(variable for variable in alive if seen[variable] == uses[variable])
+        if spent and not isinstance(part, tree.Filter | tree.Bind):
+            parts.append(Forget(tuple(spent)))
+            alive.difference_update(spent)
+        parts.append(part)
+        seen += _uses(before)
+        alive |= usage(part).possible
+    return And(tuple(parts))

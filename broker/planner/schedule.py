@@ -1,0 +1,49 @@
+"""Which parts of an `and` may be moved ahead of others without changing its solutions."""
+
+from collections.abc import Sequence
+
+from broker.graal.tree import Call, Exp
+from broker.graal.variables import Variables, usage
+from broker.graal.walk import descendants, filter_expressions, subterms
+
+_VOLATILE = {"rand", "uuid", "struuid", "bnode"}
+_LOOK_AHEAD = 50
+
+
+def is_volatile(exp: Exp) -> bool:
+    """Whether it computes something new each time, so that it matters how often it runs."""
+    terms = (term for step in descendants(exp) for value in filter_expressions(step) for term in subterms(value))
+    return any(isinstance(term, Call) and term.name in _VOLATILE for term in terms)
+
+
+class Schedule:
+    """Parts are placed one at a time, and `ready` says which may come next."""
+
+    def __init__(self, parts: Sequence[Exp], bound: Variables) -> None:
+        self.usages = [usage(part) for part in parts]
+        self.waiting = list(range(len(parts)))
+        self.bound = bound
+        self._fixed = [is_volatile(part) for part in parts]
+        self.exposed: list[Variables] = []
+        """For each part, the variables that it must not find bound by a part that came after it."""
+        for part in self.usages:
+            self.exposed.append(part.sensitive - bound)
+            bound |= part.certain
+
+    def ready(self) -> list[int]:
+        ready = []
+        possible: set[str] = set()
+        exposed: set[str] = set()
+        for number in self.waiting[:_LOOK_AHEAD]:
+            part = self.usages[number]
+            if self._fixed[number]:
+                return ready or [number]
+            if possible.isdisjoint(part.sensitive) and exposed.isdisjoint(part.possible):
+                ready.append(number)
+            possible |= part.possible - self.bound
+            exposed |= self.exposed[number]
+        return ready
+
+    def place(self, number: int) -> None:
+        self.waiting.remove(number)
+        self.bound |= self.usages[number].certain
