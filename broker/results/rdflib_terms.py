@@ -1,0 +1,98 @@
+"""Between our terms and those of rdflib, which is imported only when one of its own is asked for."""
+
+import math
+import sys
+from datetime import date, datetime, time, timedelta
+from decimal import Decimal
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
+
+from broker.errors import ConfigError
+from broker.graal.terms import FALSE, TRUE, XSD, Term, blank, iri, literal, split_literal
+
+if TYPE_CHECKING:
+    from rdflib.term import Identifier
+
+
+def to_rdflib(term: Term) -> "Identifier":
+    """The rdflib term, with the lexical form as it is."""
+    import rdflib
+
+    if term[0] == "<":
+        # The constructor would log a complaint about an IRI that is a source's doing.
+        return str.__new__(rdflib.URIRef, term[1:-1])
+    if term[0] == "_":
+        return rdflib.BNode(term[2:])
+    text, datatype, language = split_literal(term)
+    if datatype is not None:
+        return _typed(text, str.__new__(rdflib.URIRef, datatype))
+    try:
+        return rdflib.Literal(text, lang=language)
+    except ValueError:
+        return _unchecked(text, None, language, text)
+
+
+def _typed(text: str, datatype: Any) -> "Identifier":
+    """The constructor respells some forms even with `normalize=False`, and logs a traceback for ill-typed ones."""
+    from rdflib.term import Literal, _toPythonMapping
+
+    convert = _toPythonMapping.get(datatype)
+    if str(datatype) == f"{XSD}boolean" and text not in ("true", "false", "1", "0"):
+        return _unchecked(text, datatype, None, None)
+    try:
+        value = convert(text) if convert else text
+    except Exception:
+        return _unchecked(text, datatype, None, None)
+    made = Literal(text, datatype=datatype, normalize=False)
+    return made if str(made) == text else _unchecked(text, datatype, None, value)
+
+
+def _unchecked(text: str, datatype: Any, language: str | None, value: object) -> "Identifier":
+    from rdflib import Literal
+
+    made = str.__new__(Literal, text)
+    made._datatype, made._language, made._value, made._ill_typed = datatype, language, value, value is None
+    return made
+
+
+def from_python(value: object) -> Term:
+    """The term for an rdflib term or a native value. A plain string is always a literal."""
+    if "rdflib" in sys.modules and (term := _from_rdflib(value)):
+        return term
+    match value:
+        case str():
+            return literal(value)
+        case bool():
+            return TRUE if value else FALSE
+        case Integral():
+            return literal(f"{Decimal(int(value)):f}", f"{XSD}integer")
+        case Decimal() if value.is_finite():
+            return literal(f"{value:f}", f"{XSD}decimal")
+        case Real() | Decimal():
+            number = float(value)
+            text = "NaN" if math.isnan(number) else repr(number).replace("inf", "INF")
+            return literal(text, f"{XSD}double")
+        case datetime():
+            return literal(value.isoformat(), f"{XSD}dateTime")
+        case date() | time():
+            return literal(value.isoformat(), f"{XSD}{'date' if isinstance(value, date) else 'time'}")
+        case timedelta():
+            from broker.filters.times import Duration, write_duration
+
+            seconds = Decimal(value // timedelta(microseconds=1)).scaleb(-6)
+            return literal(write_duration(Duration(0, seconds), "dayTimeDuration"), f"{XSD}dayTimeDuration")
+    if type(value).__module__ == "numpy" and getattr(value, "dtype", None) == "bool":
+        return from_python(bool(value))
+    raise ConfigError(
+        f"{value!r:.80} cannot be a term; give an rdflib URIRef or Literal, a string, a number, a boolean or a date"
+    )
+
+
+def _from_rdflib(value: object) -> Term | None:
+    import rdflib
+
+    if isinstance(value, rdflib.Literal):
+        return literal(str(value), value.datatype and str(value.datatype), value.language)
+    if isinstance(value, rdflib.URIRef):
+        return iri(str(value))
+    return blank(str(value)) if isinstance(value, rdflib.BNode) else None
