@@ -1,0 +1,57 @@
+"""Reading a file in its format."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from broker import files
+from broker.languages.cgif.reader import Reader
+from broker.languages.cgif.recognition import is_xml
+from broker.languages.cgif.syntax import Origin, with_unix_lines
+from producers.cg.base import Base
+from producers.cg.dlgp import load_dlgp
+from producers.cg.graphs import GraphLoader
+
+if TYPE_CHECKING:
+    from broker.languages.cgif.cogxml import Support
+
+_FORMATS = {"cgif": "cgif", "cgf": "cgif", "cogxml": "cogxml", "xml": "cogxml", "dlgp": "dlgp", "dlp": "dlgp"}
+_DLGP = re.compile(r"\s*(?:@prefix.*\s*)*+(?:%|@|(?:\[[^\]\n]*\]\s*)?(?:<[^>\n]*>|[\w:-]+)\()")
+
+
+class FileLoader:
+    """Adds files to a base. A CoGXML file without a support has that of the last one that had some."""
+
+    def __init__(self, base: Base, encoding: str | None = None) -> None:
+        self._base, self._encoding = base, encoding
+        self._support: Support | None = None
+
+    def load(self, path: Path, format: str | None = None, facts: bool = True) -> None:
+        base, data = self._base, files.read_bytes(path)
+        format = format or _FORMATS.get(files.extension(path)) or _format_of(data)
+        base.takes_facts = facts
+        if format == "cogxml":
+            self._cogxml(data, path)
+        else:
+            origin = Origin(path, with_unix_lines(files.decode(data, path, self._encoding, base.remarks)))
+            (load_dlgp if format == "dlgp" else load_cgif)(base, origin)
+        base.takes_facts = True
+
+    def _cogxml(self, data: bytes, path: Path) -> None:
+        from broker import xml
+        from producers.cg.cogxml import load_cogxml
+
+        text = xml.decode(data, path, self._encoding, self._base.remarks)
+        self._support = load_cogxml(self._base, text, Origin(path), self._support)
+
+
+def load_cgif(base: Base, origin: Origin) -> None:
+    reader = Reader(origin, base.names)
+    GraphLoader(base, origin).load(reader.document())
+    base.variadic |= reader.variadic
+
+
+def _format_of(data: bytes) -> str:
+    """The format by the first characters, which are ASCII in any encoding."""
+    start = data[:4000].replace(b"\0", b"").decode("ascii", "ignore")
+    return "cogxml" if is_xml(start) else "dlgp" if _DLGP.match(start) else "cgif"
