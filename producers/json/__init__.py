@@ -50,11 +50,11 @@ class JsonSettings(RecordSettings):
 
     records: str | None = None
     """The JSONPath of the records, such as $.items[*]. By default the items of the document's array."""
-    inputs: dict[str, str] = {}
+    inputs: dict[str, str] = Field(default_factory=dict)
     """The predicate of each input in `url`. By default that of the field with its name."""
     paging: Paging = Paging()
     """How the pages of an answer follow one another."""
-    no_records: list[int] = []
+    no_records: list[int] = Field(default_factory=list)
     """The HTTP statuses by which a web API says that it has no record, such as 404."""
 
 

@@ -43,7 +43,7 @@ def is_iso(text: str) -> bool:
 
 
 def moment(text: str, order: Order) -> str | None:
-    """The XSD lexical form of a date, with its time if it has one. `order` counts only where the text leaves it open."""
+    """The XSD lexical form of a date, with its time if it has one. `order` counts where the text leaves it open."""
     if len(text) > _LONGEST:
         return None
     timed = _DAY_AND_TIME.fullmatch(text) if ":" in text else None

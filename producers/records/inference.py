@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import filterfalse
 from typing import Literal, NamedTuple, TypeVar
 
-from pydantic import ConfigDict
+from pydantic import ConfigDict, Field
 
 from broker.config.settings import Settings
 from broker.graal.terms import XSD
@@ -35,7 +35,7 @@ class ValueSettings(Settings):
     """The decimal mark, where the numbers leave it open."""
     dates: Literal["dmy", "mdy", "ymd"] | None = None
     """The order of day, month and year, where the dates leave it open."""
-    missing: list[str] = []
+    missing: list[str] = Field(default_factory=list)
     """Texts that stand for an empty cell."""
 
 
