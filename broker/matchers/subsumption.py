@@ -9,10 +9,10 @@ from broker.graal.terms import SUBCLASS, SUBPROPERTY, TYPE, Term, Variable, is_b
 from broker.graal.tree import Edge, Exp, FilterExp, Path, Question, Values, conjunction
 from broker.graal.variables import variables_among
 from broker.graal.walk import map_children, map_filter_expressions
-from broker.machine import plan
+from broker.machine.plan import Among, Everywhere
 from broker.matchers.hierarchy import Hierarchy
-from broker.matchers.paths import Unfolding, labels_in
 from broker.matchers.vocabulary import Vocabulary
+from broker.planner.paths import rewritten
 
 # The labels whose object can be raised along an order, with that order: rules rdfs9, rdfs11 and rdfs5.
 RAISED_ALONG = {TYPE: SUBCLASS, SUBCLASS: SUBCLASS, SUBPROPERTY: SUBPROPERTY}
@@ -39,10 +39,10 @@ class SubsumptionMatcher:
                 return exp
             case Edge():
                 return exp if is_hidden(exp.label) else self.edge(exp)
-            case Path(regexp, start, end):
-                if any(self._derivations(Edge(label, (start, "?any"))) for label in labels_in(regexp)):
-                    return Unfolding(self.edge, self.fresh).path(regexp, start, end)
-                return exp
+            case Path():
+                steps = rewritten(exp, self.fresh)
+                widened = self._each_edge(steps)
+                return exp if widened == steps else widened
         return map_filter_expressions(map_children(exp, self.expression), self.filter_expression)
 
     def filter_expression(self, value: FilterExp) -> FilterExp:
@@ -63,7 +63,7 @@ class SubsumptionMatcher:
     def among(self, exp: Exp, *matchers: str) -> Exp:
         """`exp`, asked of the sources that have one of these matchers."""
         sources = tuple(name for name, matcher in self.matchers.items() if matcher in matchers)
-        return exp if len(sources) == len(self.matchers) else plan.Among(sources, exp)
+        return exp if len(sources) == len(self.matchers) else Among(sources, exp)
 
     def fresh(self) -> Variable:
         return f"?.match{next(self._numbers)}"
@@ -74,6 +74,9 @@ class SubsumptionMatcher:
             return terms[0], conjunction()
         variable = self.fresh()
         return variable, _listing(variable, terms)
+
+    def _each_edge(self, exp: Exp) -> Exp:
+        return self.edge(exp) if isinstance(exp, Edge) else map_children(exp, self._each_edge)
 
     def _derivations(self, edge: Edge) -> list[Exp]:
         """The ways in which stated edges answer `edge`; none if that takes the very same edge."""
@@ -116,12 +119,12 @@ class SubsumptionMatcher:
         if is_variable(upper):
             pairs = self._hierarchy(label).listed_pairs()
             if pairs is None:
-                return plan.Everywhere(Path(tree.Repeat(step, "+"), lower, upper))
+                return Everywhere(Path(tree.Repeat(step, "+"), lower, upper))
             return Values((lower, upper), tuple(pairs)) if pairs else None
         types = self._lower_types(label, upper)
         # The label of an endpoint's blank node was good for one response, so the query finds it again.
         if any(map(is_blank, types)):
-            return plan.Everywhere(Path(tree.Repeat(step, "*"), lower, upper))
+            return Everywhere(Path(tree.Repeat(step, "*"), lower, upper))
         return _listing(lower, types) if types else None
 
     def _lower_types(self, label: Term, upper: Term) -> list[Term]:

@@ -1,6 +1,6 @@
 """The two orders, read from all the sources as far as a query needs them."""
 
-from collections.abc import Awaitable, Callable, Iterable, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -10,7 +10,6 @@ from broker.graal.tree import Edge, Exp, Path, RegExp, Values, conjunction
 from broker.graal.walk import descendants
 from broker.machine.interfaces import Row
 from broker.matchers.hierarchy import Hierarchy
-from broker.matchers.paths import labels_in
 
 Ask: TypeAlias = Callable[[Exp, Sequence[Variable]], Awaitable[Iterable[Row]]]
 """Evaluates an expression strictly over all the sources."""
@@ -55,6 +54,20 @@ async def read_vocabulary(exp: Exp, ask: Ask, whole: bool) -> Vocabulary:
     return Vocabulary(Hierarchy(await ask(part, (_LOWER, _UPPER)) if nodes else (), whole=False), vocabulary.properties)
 
 
+def _labels_in(regexp: RegExp) -> Iterator[Term]:
+    """The labels that a path follows. Where it only excludes some, that is a variable."""
+    match regexp:
+        case str():
+            yield regexp
+        case tree.Excluding():
+            yield "?label"
+        case tree.Repeat(step) | tree.Inverse(step):
+            yield from _labels_in(step)
+        case tree.Sequence(parts) | tree.Alternative(parts):
+            for part in parts:
+                yield from _labels_in(part)
+
+
 def _named_in(exp: Exp) -> tuple[set[Term], set[Term]]:
     """The labels of the edges and paths, and those of their nodes that may be classes."""
     labels: set[Term] = set()
@@ -64,7 +77,7 @@ def _named_in(exp: Exp) -> tuple[set[Term], set[Term]]:
             labels.add(part.label)
             nodes.update(part.nodes[1:2])
         elif isinstance(part, Path):
-            labels.update(labels_in(part.regexp))
+            labels.update(_labels_in(part.regexp))
             nodes.update((part.start, part.end))
     return labels, {node for node in nodes if not is_variable(node)}
 

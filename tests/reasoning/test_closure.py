@@ -83,6 +83,8 @@ def typed(text):
         ("0a^hexBinary", "0A^hexBinary", True),
         ("1999-12-31T24:00:00Z^dateTime", "2000-01-01T00:00:00.0+00:00^dateTimeStamp", True),
         ("2000-01-01T01:00:00+01:00^dateTime", "2000-01-01T00:00:00Z^dateTime", False),
+        ("P1Y^yearMonthDuration", "P12M^duration", True),
+        ("P1M^duration", "P30D^duration", False),
         ("24:00:00^time", "00:00:00^time", True),
         ("<a b='1'/>^XMLLiteral", '<a  b="1"></a>^XMLLiteral', True),
     ],

@@ -4,8 +4,11 @@ import math
 import re
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeAlias
 
+from broker.filters import times
+from broker.filters.values import INTEGER_RANGES
 from broker.graal.terms import RDF, XSD, Term, iri, is_literal, lexical, literal, split_literal
 from broker.matchers.entailment import values
 
@@ -28,23 +31,16 @@ class Datatype:
     holds: Callable[[Any], object] = lambda value: True
 
 
-_BOUNDS: Mapping[str, tuple[float, float]] = {
-    "integer": (-math.inf, math.inf),
-    "nonNegativeInteger": (0, math.inf),
-    "positiveInteger": (1, math.inf),
-    "nonPositiveInteger": (-math.inf, 0),
-    "negativeInteger": (-math.inf, -1),
-    **{name: (-(2**bits), 2**bits - 1) for name, bits in (("byte", 7), ("short", 15), ("int", 31), ("long", 63))},
-    **{f"unsigned{name}": (0, 2**bits - 1) for name, bits in (("Byte", 8), ("Short", 16), ("Int", 32), ("Long", 64))},
-}
-
-
 def _integers(least: float, most: float) -> Datatype:
     return Datatype("number", values.integer, lambda n: n == n.to_integral_value() and least <= n <= most)
 
 
 def _strings(pattern: str) -> Datatype:
     return Datatype("string", values.string, re.compile(pattern).fullmatch)
+
+
+def _durations(name: str, holds: Callable[[times.Duration], bool]) -> Datatype:
+    return Datatype("duration", partial(times.read_duration, name), holds)
 
 
 _XSD = {
@@ -54,13 +50,14 @@ _XSD = {
     "language": _strings("[a-zA-Z]{1,8}(?:-[a-zA-Z0-9]{1,8})*"),
     "boolean": Datatype("boolean", values.boolean),
     "decimal": Datatype("number", values.decimal),
-    **{name: _integers(*bounds) for name, bounds in _BOUNDS.items()},
+    **{name: _integers(*bounds) for name, bounds in INTEGER_RANGES.items()},
     "float": Datatype("float", values.single),
     "double": Datatype("double", values.double),
-    "date": Datatype("date", values.date),
-    "time": Datatype("time", values.time),
-    "dateTime": Datatype("dateTime", values.date_time),
-    "dateTimeStamp": Datatype("dateTime", values.date_time, lambda moment: moment[-1]),
+    **{name: Datatype(name, partial(times.read_moment, name)) for name in times.MOMENT_TYPES},
+    "dateTimeStamp": Datatype("dateTime", partial(times.read_moment, "dateTime"), lambda at: at.offset is not None),
+    "duration": _durations("duration", lambda length: True),
+    "yearMonthDuration": _durations("yearMonthDuration", lambda length: not length.seconds),
+    "dayTimeDuration": _durations("dayTimeDuration", lambda length: not length.months),
     "anyURI": Datatype("uri", values.string),
     "hexBinary": Datatype("hex", values.hex_binary),
 }
@@ -70,11 +67,14 @@ KNOWN: Mapping[Term, Datatype] = {
     iri(f"{RDF}XMLLiteral"): Datatype("xml", values.xml_fragment),
 }
 
-_EDGES = sorted({int(end) + d for ends in _BOUNDS.values() for end in ends if math.isfinite(end) for d in (-1, 0, 1)})
+_EDGES = sorted(
+    {int(end) + d for ends in INTEGER_RANGES.values() for end in ends if math.isfinite(end) for d in (-1, 0, 1)}
+)
 # Between them, these fall in every region that the known value spaces and their overlaps mark out.
 _SAMPLES = (
     *("a", "a a", " a", "a\ta", "true", "false", "0.5", *map(str, _EDGES), "00"),
     *("2000-01-01", "00:00:00", "2000-01-01T00:00:00", "2000-01-01T00:00:00Z"),
+    *("2000", "2000-01", "--01", "--01-01", "---01", "P0D", "P1D", "P1M", "P1M1D"),
 )
 
 
@@ -119,9 +119,9 @@ class Datatypes:
         return [name for name in self.recognised if common and all(name in self.holding(term) for term in common)]
 
     def few_values(self, names: Collection[Term]) -> list[Term]:
-        """The values common to these datatypes, if they are the booleans or zero alone."""
-        common = self._common(names)
-        listed = len(common) <= 2 and all(KNOWN[name].space in ("boolean", "number") for name in names)
+        """The values common to these datatypes, if they are the booleans or a zero alone."""
+        common, spaces = self._common(names), {KNOWN[name].space for name in names}
+        listed = spaces == {"boolean"} or (len(common) == 1 and spaces <= {"number", "duration"})
         return list(map(self.vertex, common)) if listed else []
 
     def _common(self, names: Collection[Term]) -> list[Term]:
