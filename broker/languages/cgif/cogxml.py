@@ -1,5 +1,6 @@
 """The CoGXML reader: a support, and graphs in the same syntax tree as CGIF's."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -12,6 +13,8 @@ from broker.languages.cgif.syntax import Concept, Item, Origin, Relation
 from broker.xml import Element
 
 _PASSED = {"translation", "properties", "property", "nestingTypes"}
+# Where nothing declares it, an id is taken for a label, unless it is one that an editor made up.
+_MADE_UP_ID = re.compile(r"_|[cr]t?[_0-9]|[0-9]")
 _CONCEPT_KEYS = set("id idType labelType idMarker labelMarker referent coreferenceTo x y w h width height".split())
 
 
@@ -109,7 +112,7 @@ class Document:
     def _by_id(self, key: str, labels: Labels, line: int) -> Term:
         if key in labels.by_id:
             return labels.by_id[key]
-        if labels is self.support.markers:
+        if labels is self.support.markers or not (labels.by_id or _MADE_UP_ID.match(key)):
             return self._term(key)
         hint = suggestion(key, labels.by_id) if labels.by_id else ": there is no support that does"
         raise self.origin.error(f"no {labels.kind} is declared with the id '{key}'{hint}", line)

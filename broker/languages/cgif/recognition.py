@@ -55,7 +55,7 @@ def is_query(text: str) -> bool:
 def _only_brackets(body: str) -> bool:
     """A SPARQL collection is followed by a predicate; a relation only by other nodes and filters."""
     depth = 0
-    for piece in _PIECE.findall(body):
+    for piece in (found[0] for found in _PIECE.finditer(body)):
         if piece in ("[", "("):
             depth += 1
         elif piece in ("]", ")"):
