@@ -1,0 +1,167 @@
+"""The life of a query in a worker: let in, read, run within its limits, and recorded."""
+
+import asyncio
+import json
+import logging
+import re
+import time
+from collections.abc import AsyncGenerator, AsyncIterator, Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import asynccontextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+from aiohttp import hdrs, web
+
+from broker.api import Broker, Options
+from broker.errors import LimitError
+from broker.graal.tree import Question
+from broker.machine.answer import Answer
+from broker.machine.interfaces import Row
+from broker.machine.memory import Memory
+from broker.machine.report import Report
+from broker.server.failures import Refusal, status_of
+from broker.server.metrics import Metrics
+from broker.server.protocol import Operation, endpoint_url, read_operation
+
+log = logging.getLogger("broker.server")
+T = TypeVar("T")
+
+_LONG_TEXT = 4000
+_GRACE = 0.25  # The broker's own time limit comes first, as it can say what the query was waiting for.
+_PROLOGUE = re.compile(r"(?:\s*prefix\s+[^\s<]*\s*<[^>]*>)*", re.IGNORECASE)
+_OUTCOMES = {500: "failed", 502: "failed", 503: "busy", 504: "timeout", 507: "memory"}
+
+
+@dataclass
+class Job:
+    """One request's query, as far as it has come."""
+
+    request: web.Request
+    operation: Operation = field(default_factory=Operation)
+    report: Report = field(default_factory=Report)
+
+
+class Queries:
+    def __init__(self, broker: Broker, metrics: Metrics) -> None:
+        self.broker, self.settings, self._metrics = broker, broker.configuration.server, metrics
+        self.draining = False
+        self._running: set[asyncio.Task[Any]] = set()
+        self._idle = asyncio.Event()
+        # One thread of their own, so that long texts wait for each other and for nothing else.
+        self._parser = ThreadPoolExecutor(1, "parser")
+
+    @asynccontextmanager
+    async def job(self, request: web.Request) -> AsyncIterator[Job]:
+        """A query that is let in, and that leaves one line in the log however it ends."""
+        job, start, failure = Job(request), time.perf_counter(), None
+        self._metrics.begin()
+        try:
+            async with self.admitted():
+                yield job
+        except BaseException as error:
+            failure = error
+            raise
+        finally:
+            self._record(job, time.perf_counter() - start, failure)
+
+    @asynccontextmanager
+    async def admitted(self) -> AsyncIterator[None]:
+        """A place among the queries at once. The time limit covers a client that is slow to send or to read."""
+        if self.draining or len(self._running) >= self.settings.concurrency:
+            why = "is shutting down" if self.draining else f"is at its limit of {len(self._running)} queries at once"
+            raise Refusal(503, f"the server {why}; try again", {hdrs.RETRY_AFTER: "1"})
+        task = asyncio.current_task()
+        assert task is not None
+        self._running.add(task)
+        self._idle.clear()
+        try:
+            async with asyncio.timeout(self.settings.timeout + _GRACE) as limit:
+                yield
+        except TimeoutError:
+            if not limit.expired():
+                raise
+            message = f"the query took longer than this server's limit of {self.settings.timeout:g} s"
+            raise LimitError(message, "timeout") from None
+        finally:
+            self._running.discard(task)
+            if not self._running:
+                self._idle.set()
+
+    async def read(self, request: web.Request) -> Operation:
+        return await read_operation(request, self.settings.query_size)
+
+    async def question(self, job: Job) -> Question:
+        operation, base = await self.read(job.request), endpoint_url(job.request)
+        job.operation = operation
+        question = await self.parsed(operation.text, lambda text: self.broker.parse(text, base=base))
+        return replace(question, dataset=operation.dataset) if operation.dataset else question
+
+    async def parsed(self, text: str, parse: Callable[[str], T]) -> T:
+        if len(text) < _LONG_TEXT:
+            return parse(text)
+        return await asyncio.get_running_loop().run_in_executor(self._parser, parse, text)
+
+    def options(self, job: Job) -> Options:
+        """What the broker is to run the job with."""
+        server, general = self.settings, self.broker.configuration.settings
+        return {
+            "timeout": min(server.timeout, general.timeout or server.timeout),
+            "memory": min(server.memory, general.memory or server.memory),
+            "partial": general.partial if job.operation.partial is None else job.operation.partial,
+            "services": server.services,
+        }
+
+    @asynccontextmanager
+    async def answer(self, job: Job, question: Question) -> AsyncIterator[Answer]:
+        async with self.broker.answer(question, **self.options(job)) as answer:
+            job.report = answer.report
+            if answer.form in ("construct", "describe"):
+                answer = replace(answer, batches=_counted(answer.batches, self.settings.memory))
+            yield answer
+
+    async def drain(self) -> None:
+        """Lets no more in, and waits for those that run: for `drain` seconds, after which they are cancelled."""
+        self.draining = True
+        if self._running:
+            timer = asyncio.get_running_loop().call_later(self.settings.drain, self.cancel)
+            await self._idle.wait()
+            timer.cancel()
+        self._parser.shutdown(wait=False, cancel_futures=True)
+
+    def cancel(self) -> None:
+        for task in self._running:
+            task.cancel()
+
+    def _record(self, job: Job, seconds: float, error: BaseException | None) -> None:
+        outcome = _outcome(job.report, error)
+        self._metrics.end(outcome, seconds, job.report)
+        why = str(error).partition("\n")[0] if error else "" if job.report.complete else "; ".join(job.report.warnings)
+        log.info(
+            "client=%s route=%s outcome=%s seconds=%.3f rows=%d requests=%d query=%s%s",
+            *(job.request.remote, job.request.path, outcome, seconds, job.report.rows, len(job.report.exchanges)),
+            _quoted(_PROLOGUE.sub("", job.operation.text, count=1)),
+            f" why={_quoted(why)}" if why else "",
+        )
+
+
+async def _counted(graphs: AsyncGenerator[list[Row], None], limit: int) -> AsyncGenerator[list[Row], None]:
+    """A graph's facts are all remembered while it is sent, so that each goes once."""
+    held = Memory(limit, str).holder("the answer's graph")
+    async for batch in graphs:
+        held.add(batch)
+        yield batch
+
+
+def _outcome(report: Report, error: BaseException | None) -> str:
+    if error is None:
+        return "complete" if report.complete else "incomplete"
+    if isinstance(error, asyncio.CancelledError | ConnectionError):
+        return "cancelled"
+    return _OUTCOMES.get(status_of(error), "invalid")
+
+
+def _quoted(text: str) -> str:
+    """The start of a text, which can neither end its line of the log nor steer a terminal."""
+    short = " ".join(text[:4000].split())[:300]
+    return json.dumps(short, ensure_ascii=not short.isprintable())
