@@ -1,0 +1,129 @@
+"""From the pieces of a SPARQL query to GRAAL, whose bindings pass left to right where SPARQL's go bottom up."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+
+from broker.graal import tree
+from broker.graal.terms import Variable
+from broker.graal.tree import Aggregate, Call, Exists, Exp, FilterExp, conjunction
+from broker.graal.variables import Variables, usage
+from broker.graal.walk import descendants, map_children, map_filter_expressions, subterms
+from broker.languages.scope import in_scope
+
+
+class GroupPattern:
+    """What stands between `{` and `}`, put together as it is read."""
+
+    def __init__(self) -> None:
+        self.parts: list[Exp] = []
+        self.filters: list[FilterExp] = []
+        self.scope: set[Variable] = set()
+
+    def add(self, part: Exp) -> None:
+        """Add what is meant to see the bindings on its left."""
+        self.parts.append(part)
+        self.scope.update(in_scope(part))
+
+    def join(self, part: Exp) -> None:
+        """Add what SPARQL evaluates on its own."""
+        self.add(self._scoped(part))
+
+    def option(self, optional: "GroupPattern") -> None:
+        """Only the filters of an OPTIONAL see the bindings on its left."""
+        self.add(tree.Option(conjunction(self._scoped(conjunction(*optional.parts)), *optional.tests(self.parts))))
+
+    def exp(self) -> Exp:
+        return conjunction(*self.parts, *self.tests())
+
+    def tests(self, left: Iterable[Exp] = ()) -> list[Exp]:
+        filters = self.filters
+        if any(isinstance(term, Exists) for value in filters for term in subterms(value)):
+            certain = usage(tree.And((*left, *self.parts))).certain
+            filters = [_revealed_in_value(value, certain) for value in filters]
+        return [test(value) for value in filters]
+
+    def _scoped(self, part: Exp) -> Exp:
+        if not self.scope:
+            return part
+        hidden = (usage(part).sensitive | _assigned(part)) & self.scope
+        if hidden:
+            hidden -= {exp.name for exp in descendants(part) if isinstance(exp, tree.Service)} - _assigned(part)
+        return tree.Scope(tuple(sorted(hidden)), part) if hidden else part
+
+
+def test(value: FilterExp) -> Exp:
+    match value:
+        case Exists(exp):
+            return tree.Exist(exp)
+        case Call("!", (Exists(exp),)):
+            return tree.Not(exp)
+    return tree.Filter(value)
+
+
+def _assigned(exp: Exp) -> Variables:
+    """What a group's own BINDs bind. Such a group is kept apart, as it could not be written inside its parent."""
+    parts = exp.parts if isinstance(exp, tree.And) else (exp,)
+    return frozenset(part.variable for part in parts if isinstance(part, tree.Bind))
+
+
+def _revealed_in_value(value: FilterExp, outer: Variables) -> FilterExp:
+    """EXISTS treats the outer bindings as constants, so no group inside it hides them."""
+    if isinstance(value, Call):
+        return Call(value.name, tuple([_revealed_in_value(argument, outer) for argument in value.arguments]))
+    return Exists(_revealed(value.exp, outer)) if isinstance(value, Exists) else value
+
+
+def _revealed(exp: Exp, outer: Variables) -> Exp:
+    match exp:
+        case tree.Minus() | tree.Service() | tree.Group() | tree.Order() | tree.Distinct() | tree.Slice():
+            return exp
+        case tree.Query(nodes, inner):
+            return tree.Query(nodes, _revealed(inner, outer.intersection(nodes)))
+        case tree.Scope(hidden, inner):
+            shown = outer - _assigned(inner)
+            still = tuple(variable for variable in hidden if variable not in shown)
+            return tree.Scope(still, _revealed(inner, outer)) if still else _revealed(inner, outer)
+    exp = map_filter_expressions(exp, lambda value: _revealed_in_value(value, outer))
+    return map_children(exp, lambda child: _revealed(child, outer))
+
+
+@dataclass
+class Clauses:
+    """What one query level says around its pattern. `columns` is None for any form but SELECT."""
+
+    columns: tuple[Variable, ...] | None = None
+    distinct: bool = False
+    binds: list[tree.Bind] = field(default_factory=list)
+    keys: list[Variable] = field(default_factory=list)
+    key_binds: list[tree.Bind] = field(default_factory=list)
+    aggregates: dict[Aggregate, Variable] = field(default_factory=dict)
+    having: list[FilterExp] = field(default_factory=list)
+    order: list[tuple[FilterExp, bool]] = field(default_factory=list)
+    offset: int = 0
+    limit: int | None = None
+    values: list[tree.Values] = field(default_factory=list)
+
+    @property
+    def grouped(self) -> bool:
+        return bool(self.keys or self.aggregates)
+
+
+def solutions(pattern: Exp, clauses: Clauses, star: tuple[Variable, ...]) -> Exp:
+    """The pattern under its clauses, in the order of section 18.2.4. `star` is what `COUNT(DISTINCT *)` counts."""
+    exp = pattern
+    if clauses.grouped:
+        aggregates = tuple(
+            (variable, replace(aggregate, arguments=star) if aggregate.name == "count*" else aggregate)
+            for aggregate, variable in clauses.aggregates.items()
+        )
+        exp = tree.Group(tuple(dict.fromkeys(clauses.keys)), aggregates, conjunction(exp, *clauses.key_binds))
+    exp = conjunction(exp, *map(test, clauses.having), *clauses.values, *clauses.binds)
+    if clauses.order:
+        exp = tree.Order(tuple(clauses.order), exp)
+    if clauses.columns is not None:
+        exp = tree.Query(clauses.columns, exp)
+    if clauses.distinct:
+        exp = tree.Distinct(exp)
+    if clauses.offset or clauses.limit is not None:
+        exp = tree.Slice(clauses.offset, clauses.limit, exp)
+    return exp
