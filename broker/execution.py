@@ -59,9 +59,9 @@ class Execution:
             for source, error in (await federation.open()).items():
                 run.fail(source, error)
             self._index, warnings = await federation.summaries.current()
-            notes = (f"source '{s.name}': {note}" for s in federation.sources for note in s.producer.notes)
-            for warning in (*federation.configuration.notes, *warnings, *notes):
+            for warning in (*federation.configuration.notes, *warnings):
                 run.report.warn(warning)
+            self._tell_notes()
             matchers = {s.name: self.settings.matcher or s.matcher or "strict" for s in federation.sources}
             if set(matchers.values()) - {"strict"}:
                 question = await widen(question, matchers, self._ask, threshold=self.settings.threshold)
@@ -99,7 +99,13 @@ class Execution:
                     break
                 run.report.rows += len(batch)
                 yield batch
+        self._tell_notes()
         await run.close()
+
+    def _tell_notes(self) -> None:
+        for source in self.federation.sources:
+            for note in source.producer.notes:
+                self.run.report.warn(f"source '{source.name}': {note}")
 
     async def _select(self, exp: Exp, variables: Sequence[Variable], view: View) -> Rows:
         plan = await self.federation.planner.plan(

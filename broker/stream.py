@@ -9,6 +9,7 @@ from broker.errors import QueryError
 from broker.machine.answer import Answer
 from broker.machine.report import Report, Stats
 from broker.results import Row, rows
+from broker.results.graphs import Triples
 
 
 class Stream:
@@ -56,15 +57,11 @@ async def _rows(answering: AbstractAsyncContextManager[Answer], reports: list[Re
         reports.append(answer.report)
         if answer.form == "ask":
             raise QueryError("an ask query has no rows to stream; use query()")
-        seen: set[tuple[str, ...]] = set()
+        triples = Triples(answer.report.warn)
         async for batch in answer.batches:
             variables = answer.variables
             if answer.form != "select":
-                facts = [fact for fact in dict.fromkeys(f for graph in batch for f in graph) if fact not in seen]
-                if any(len(fact) != 3 for fact in facts):
-                    raise QueryError("the answer has relations that are not triples; use query() and its `graphs`")
-                seen.update(facts)
-                variables, batch = ("subject", "predicate", "object"), [(s, p, o) for p, s, o in facts]
+                variables, batch = ("subject", "predicate", "object"), [(s, p, o) for p, s, o in triples.new(batch)]
             for row in rows(variables, batch):
                 yield row
         if not answer.report.complete:

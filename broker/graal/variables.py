@@ -89,7 +89,7 @@ def usage(exp: Exp) -> Usage:
         case tree.Minus(inner):
             return Usage(sensitive=usage(inner).possible)
         case tree.Graph(name, inner):
-            return in_sequence([usage(inner), binding([name])])
+            return in_sequence([binding([name]), usage(inner)])
         case tree.Query(nodes, inner):
             below, shared = usage(inner), frozenset(nodes)
             return Usage(below.certain & shared, below.possible & shared, below.sensitive & shared)

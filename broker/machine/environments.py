@@ -72,7 +72,7 @@ class EnvironmentManager:
     def environments(self, variables: Sequence[Variable], rows: Iterable[Row]) -> Batch:
         """Environments that bind nothing but these variables."""
         column = {variable: i for i, variable in enumerate(variables)}
-        place = picker([column.get(variable, -1) for variable in self.slots])
+        place = picker([column.get(variable, len(variables)) for variable in self.slots])
         return [place((*row, None)) for row in rows]
 
     def merge(self, batch: Batch, table: Table) -> Iterator[Batch]:

@@ -141,6 +141,8 @@ class Delegate(Exp):
     name: Term
     body: Exp
     silent: bool
+    variables: tuple[Variable, ...]
+    """All that the body shows. A server's own features may bind one that no pattern does."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -178,7 +180,7 @@ def _(exp: Closure) -> Usage:
 
 @usage.register
 def _(exp: Within) -> Usage:
-    whole, own = in_sequence([usage(exp.exp), binding([exp.name])]), {exp.current}
+    whole, own = in_sequence([binding([exp.name]), usage(exp.exp)]), {exp.current}
     return Usage(whole.certain - own, whole.possible - own, whole.sensitive - own)
 
 
@@ -199,5 +201,5 @@ def _(exp: Forget) -> Usage:
 
 @usage.register
 def _(exp: Delegate) -> Usage:
-    body = usage(exp.body)
-    return Usage(frozenset() if exp.silent else body.certain, body.possible, binding([exp.name]).certain)
+    certain = frozenset() if exp.silent else usage(exp.body).certain
+    return Usage(certain, frozenset(exp.variables), binding([exp.name]).certain)

@@ -50,7 +50,7 @@ def routed(
 
     def share(column: int, by_key: bool, allowed: frozenset[str]) -> Bindings:
         if (column, by_key) not in groups:
-            groups[column, by_key] = group = defaultdict(list)
+            group = groups[column, by_key] = defaultdict[str, list[Row]](list)
             for row in bindings.rows:
                 group[key_of(row[column]) if by_key else row[column]].append(row)
         present = groups[column, by_key]

@@ -8,6 +8,7 @@ from broker.graal.terms import TYPE, Term, Variable, is_variable
 from broker.graal.tree import And, Edge, Exp, Question, Values, conjunction
 from broker.graal.variables import usage, variables_among
 from broker.graal.walk import map_children
+from broker.languages.scope import in_scope
 from broker.machine.passing import passed
 from broker.machine.plan import Among, Closure, Delegate, Everywhere, Fetch, Plan, Target, Within
 from broker.planner.dataset import View
@@ -60,7 +61,7 @@ class _Lowering:
             case tree.Graph(name, inner):
                 return self.graph(name, inner, where)
             case tree.Service(name, inner, silent):
-                return Delegate(name, inner, silent)
+                return Delegate(name, inner, silent, tuple(sorted(usage(inner).possible.union(in_scope(inner)))))
             case Among(sources, inner):
                 return self.lower(inner, replace(where, among=frozenset(sources), nodes=frozenset()))
             case Everywhere(inner):

@@ -31,7 +31,7 @@ class Schedule:
             bound |= part.certain
 
     def ready(self) -> list[int]:
-        ready = []
+        ready: list[int] = []
         possible: set[str] = set()
         exposed: set[str] = set()
         for number in self.waiting[:_LOOK_AHEAD]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from broker.graal.terms import Term, is_variable
 from broker.graal.tree import And, Bind, Exp, Union, Values
+from broker.graal.variables import usage
 from broker.machine.context import Batches, Context
 from broker.machine.interfaces import Batch
 from broker.machine.plan import Fetch, Parallel, Within
@@ -22,13 +23,12 @@ async def graph(exp: Within, batch: Batch, context: Context) -> Batches:
 
 
 async def _steps(exp: Within, context: Context) -> Exp:
-    steps: list[Exp] = [Bind(exp.name, exp.current)]
-    if not (_starts_with_edge(exp.exp, exp.current) or exp.name in exp.names):
-        steps.append(Values((exp.current,), tuple((name,) for name in await _names(exp, context))))
-    steps.append(exp.exp)
-    if is_variable(exp.name):
-        steps.append(Bind(exp.current, exp.name))
-    return And(tuple(steps))
+    enter = Bind(exp.name, exp.current)
+    name = [Bind(exp.current, exp.name)] if is_variable(exp.name) else []
+    if exp.name in exp.names or (_starts_with_edge(exp.exp, exp.current) and exp.name not in usage(exp.exp).sensitive):
+        return And((enter, exp.exp, *name))
+    graphs = Values((exp.current,), tuple((graph,) for graph in await _names(exp, context)))
+    return And((enter, graphs, *name, exp.exp))
 
 
 def _starts_with_edge(exp: Exp, current: Term) -> bool:

@@ -5,11 +5,10 @@ from contextlib import aclosing
 
 from broker.errors import QueryError, SourceError
 from broker.graal.terms import Term, is_blank, is_iri, is_variable
-from broker.graal.variables import usage
 from broker.machine.context import Batches, Context
 from broker.machine.environments import Table
 from broker.machine.interfaces import Batch, Row
-from broker.machine.operands import Key, Tables, joined
+from broker.machine.operands import Tables, joined
 from broker.machine.passing import passed
 from broker.machine.plan import Delegate, Invoke
 from broker.machine.producer import Bindings
@@ -31,8 +30,7 @@ def service(exp: Delegate, batch: Batch, context: Context) -> Batches:
 
 
 async def _answers(exp: Delegate, name: Term | None, bindings: Bindings, context: Context) -> Tables:
-    machine = context.machine
-    columns: Key = tuple(sorted(usage(exp.body).possible))
+    machine, columns = context.machine, exp.variables
 
     async def rows(url: Term, bindings: Bindings) -> list[Row]:
         held, found = machine.run.memory.holder(exp), []

@@ -30,10 +30,12 @@ def groups(exp: Exp, plan: Plan) -> Exp:
         at, group = last, part
         for first in reversed(range(last)) if isinstance(part, Fetch) else ():
             earlier = parts[first]
-            if isinstance(earlier, Fetch) and isinstance(group, Fetch) and _stay_together(earlier, group, resources):
-                if not any(exposed[between].intersection(group.variables) for between in range(first, at)):
-                    group = _merged(earlier, group)
-                    parts[first], parts[at], at = group, None, first
+            if not (isinstance(earlier, Fetch) and isinstance(group, Fetch)):
+                continue
+            passed_over = (exposed[between].intersection(group.variables) for between in range(first, at))
+            if _stay_together(earlier, group, resources) and not any(passed_over):
+                group = _merged(earlier, group)
+                parts[first], parts[at], at = group, None, first
     return conjunction(*filter(None, parts))
 
 
