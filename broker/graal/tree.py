@@ -85,9 +85,10 @@ RegExp: TypeAlias = Term | Sequence | Alternative | Repeat | Inverse | Excluding
 # The paper's expressions
 
 
-@dataclass(frozen=True, slots=True)
 class Exp:
     """Any expression."""
+
+    __slots__ = ()
 
 
 @dataclass(frozen=True, slots=True)
