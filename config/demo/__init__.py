@@ -1,0 +1,1 @@
+"""The files of `kgram demo`, installed as `broker.demo_data`."""
