@@ -1,0 +1,5 @@
+"""SPARQL endpoints as sources."""
+
+from producers.sparql.producer import SparqlProducer
+
+__all__ = ["SparqlProducer"]

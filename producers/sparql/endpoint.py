@@ -1,0 +1,163 @@
+"""The SPARQL protocol: how a query travels, and finding out what an endpoint that refuses one does accept."""
+
+import asyncio
+import re
+from collections.abc import AsyncGenerator
+from contextlib import aclosing
+from typing import NamedTuple
+from urllib.parse import quote, urlencode
+
+from broker.config.settings import Place
+from broker.http.client import Client
+from broker.http.messages import HttpError, HttpRequest
+from broker.machine.interfaces import Row
+from producers.sparql.dialect import ACCEPTS, BLOCK_WITHOUT_VALUES, Dialect, is_round
+from producers.sparql.reply import Again, Partial, Reply, Short
+from producers.sparql.select import Select, Window, write
+from producers.sparql.settings import Method, SparqlSettings
+
+_NOTHING = "?a <urn:x-kgram:nothing> ?b"
+_PLAIN = Select(("a",), _NOTHING)
+_VALUES = Select(("a",), f"VALUES ?a {{ <urn:x-kgram:a> }} {_NOTHING}")
+_BIND = Select(("a",), f"{_NOTHING} BIND(1 AS ?c)")
+_SUBSELECT = Select(("n",), f"{{ SELECT (COUNT(*) AS ?n) WHERE {{ {_NOTHING} }} }}")
+_NO_POST = (405, 411, 415, 501)
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
+_MOST_LESSONS = 8
+
+
+class Chunk(NamedTuple):
+    rows: list[Row]
+    blanks: bool
+
+
+class Endpoint:
+    """One try at a time; `fetch` has the retries."""
+
+    def __init__(self, settings: SparqlSettings, place: Place) -> None:
+        self.client = Client(settings.url, settings, place)
+        self.dialect = Dialect(cap=settings.max_rows)
+        self.dialect.use(settings.method or "post")
+        self._methods: list[Method] = [settings.method] if settings.method else ["post", "get"]
+        graphs = [settings.default_graph] if isinstance(settings.default_graph, str) else settings.default_graph
+        self._dataset = "&" + urlencode([("default-graph-uri", graph) for graph in graphs]) if graphs else ""
+        self._diagnosing = asyncio.Lock()
+
+    async def read(
+        self, select: Select, scope: str = "", window: Window | None = None, marks: bool = True
+    ) -> AsyncGenerator[Chunk, None]:
+        """The rows of one response. It ends in Short, Again or an HttpError unless they are all."""
+        dialect, failure = self.dialect, self.client.failure
+        if failure and failure.fault == "timeout" and select is not _PLAIN:
+            # The client now gives up early, so a query that takes no time shows whether the server is back.
+            await self._ask(_PLAIN)
+        written = write(select, dialect, window, marks)
+        reply, method = Reply(self.client, dialect, written, len(select.columns), scope), dialect.method
+        try:
+            body = await self.client.open(self._request(written.text, reply.accept))
+        except HttpError as error:
+            self._learn_from(error, reply, method)
+            raise
+        try:
+            async with aclosing(reply.rows(body)) as chunks:
+                async for rows in chunks:
+                    yield Chunk(rows, reply.blanks)
+        except HttpError as error:
+            body.exchange.error = error.cause
+            raise
+        finally:
+            await body.close()
+        if reply.doubtful and window is None and (select.limit is None or reply.size < select.limit):
+            await self._look_beyond(select, reply.rows_of_select)
+
+    async def diagnose(self) -> None:
+        """Test which parts of the protocol and of SPARQL 1.1 the endpoint has, once."""
+        async with self._diagnosing:
+            dialect = self.dialect
+            if dialect.diagnosed or not await self._find_protocol():
+                return
+            verdicts = [await self._accepts(select) for select in (_VALUES, _BIND, _SUBSELECT)]
+            dialect.values, dialect.binds, dialect.subselects = (verdict is not False for verdict in verdicts)
+            dialect.diagnosed = None not in verdicts
+            if not dialect.values:
+                dialect.block = min(dialect.block, BLOCK_WITHOUT_VALUES)
+
+    def _request(self, query: str, accept: str) -> HttpRequest:
+        url, method = self.client.address, self.dialect.method
+        if method == "post":
+            headers = {"Accept": accept, "Content-Type": "application/x-www-form-urlencoded"}
+            return HttpRequest(url, "POST", headers, f"query={_form(query)}{self._dataset}".encode(), query, True)
+        url += "&" if "?" in url else "?"
+        if method == "get":
+            url += f"query={quote(query, safe=':/? ').replace(' ', '+')}{self._dataset}"
+            return HttpRequest(url, "GET", {"Accept": accept}, None, query, True)
+        headers = {"Accept": accept, "Content-Type": "application/sparql-query"}
+        return HttpRequest((url + self._dataset[1:]).rstrip("?&"), "POST", headers, query.encode(), query, True)
+
+    def _learn_from(self, error: HttpError, reply: Reply, method: Method) -> None:
+        dialect = self.dialect
+        if error.status == 406:
+            reply.other_format()
+        if error.status in _NO_POST and error.wait is None and method == "post" and "get" in self._methods:
+            dialect.use("get")
+            raise Again
+        if "SR353" in error.cause and not dialect.virtuoso:
+            dialect.virtuoso = True
+            raise Again
+        if error.status == 429 and error.wait is None and re.search(r"(?i)timed? ?out|time limit", error.cause):
+            raise Partial(error.source, error.cause, error.url) from None
+
+    async def _look_beyond(self, select: Select, size: int) -> None:
+        """Raise Short if the result has more rows than these."""
+        if await self._ask(select, Window(size, 1, ordered=False)):
+            self.dialect.cap = self.dialect.largest if is_round(self.dialect.largest) else self.dialect.cap
+            raise Short(size, capped=True)
+
+    async def _ask(self, select: Select, window: Window | None = None) -> int:
+        """The number of rows of a query that is sent as it is."""
+        for _ in range(_MOST_LESSONS):
+            try:
+                return sum([len(chunk.rows) async for chunk in self.read(select, "", window, marks=False)])
+            except Again:
+                continue
+        raise self.client.error("it answers differently each time", "refused")
+
+    async def _find_protocol(self) -> bool:
+        """Whether some method and Accept header get an answer; the first that do are kept."""
+        dialect = self.dialect
+        if dialect.format is not None:
+            return True
+        method, accept = dialect.method, dialect.accept
+        for other in self._methods:
+            for dialect.accept in range(len(ACCEPTS)):
+                dialect.use(other)
+                verdict = await self._accepts(_PLAIN, tries=1)
+                if verdict:
+                    dialect.tsv = False
+                    return True
+        dialect.use(method)
+        dialect.accept = accept
+        return False
+
+    async def _accepts(self, select: Select, tries: int = 3) -> bool | None:
+        """None where the endpoint failed in a way that says nothing about the query."""
+        statuses = []
+        for _ in range(tries):
+            try:
+                await self._ask(select)
+            except HttpError as error:
+                if error.status in (400, 422):
+                    return False
+                statuses.append(error.status)
+            else:
+                return True
+        return False if set(statuses) <= {500, 501} else None
+
+
+def _form(query: str) -> str:
+    """Only what a form's syntax needs is escaped, which spares both sides most of the work on long VALUES."""
+    for character in "%&+;=#\n\r\t":
+        if character in query:
+            query = query.replace(character, f"%{ord(character):02X}")
+    query = query.replace(" ", "+")
+    return query if query.isascii() else _NOT_ASCII.sub(lambda found: quote(found[0]), query)

@@ -1,0 +1,162 @@
+"""The producer for a SPARQL endpoint."""
+
+import time
+from collections import Counter, defaultdict
+from collections.abc import AsyncGenerator, Collection, Sequence
+from contextlib import aclosing
+from dataclasses import replace
+
+from broker.config.settings import Place
+from broker.graal.terms import Term, Variable, lexical
+from broker.graal.tree import Exp
+from broker.http.messages import HttpError
+from broker.machine.interfaces import Row
+from broker.machine.producer import BatchProducer, Bindings, Request, Solutions
+from broker.machine.summary import Summary
+from producers.sparql.endpoint import Endpoint
+from producers.sparql.fetch import Fetch
+from producers.sparql.jobs import CountJob, TextJob, branches_of, jobs_of
+from producers.sparql.reply import Again, Partial, Short
+from producers.sparql.select import Select, write
+from producers.sparql.settings import SparqlSettings
+from producers.sparql.streams import unseen
+from producers.sparql.summary import summarize
+
+_COUNTED_BY_HAND = 49
+_CAP_TEST = 10_001
+_ANY_TRIPLE = Select(("p",), "?s ?p ?o", distinct=False, limit=1)
+
+
+class SparqlProducer(BatchProducer):
+    """Asks an endpoint for the requests of one call in one query, and gives all their rows or an error."""
+
+    Settings = SparqlSettings
+    remote = joins = fresh_blanks = named_graphs = True
+
+    def __init__(self, settings: SparqlSettings, place: Place) -> None:
+        self._endpoint = Endpoint(settings, place)
+        self._dialect = self._endpoint.dialect
+        self._has_dataset = bool(settings.default_graph)
+        self.url = self._endpoint.client.url
+
+    async def close(self) -> None:
+        await self._endpoint.client.close()
+
+    async def solutions(self, requests: Sequence[Request]) -> AsyncGenerator[Solutions, None]:
+        dialect, fetch = self._dialect, Fetch(self._endpoint)
+        seen: dict[int, set[int]] = defaultdict(set)
+        received: Counter[int] = Counter()
+        branches = branches_of(requests, dialect)
+        while branches:
+            inexact = {branch.number for branch in branches if not branch.block.exact}
+            async with aclosing(fetch.all(jobs_of(branches, dialect))) as found:
+                async for number, rows, blanks in found:
+                    # Two spellings of a literal are two rows to the server, and one to us.
+                    if dialect.respells or number in inexact:
+                        received[number] += len(rows)
+                        rows = unseen(rows, seen[number])
+                    if rows:
+                        yield Solutions(number, rows, blanks)
+            # Such twins may have used up a limit, and then fewer rows would not mean that there are no more.
+            branches = [
+                branch._replace(request=replace(branch.request, limit=None))
+                for branch in branches
+                if branch.block.exact
+                and len(seen[branch.number]) < (branch.request.limit or 0) <= received[branch.number]
+            ]
+
+    async def count(self, requests: Sequence[Request], bound: int) -> list[int | None]:
+        dialect = self._dialect
+        try:
+            if dialect.subselects:
+                return await self._count(requests, max(bound, 1))
+        except HttpError as error:
+            if not _is_about_the_query(error):
+                raise
+            if dialect.subselects:
+                return [None] * len(requests)
+        return await self._count_by_hand(requests, max(1, min(bound, _COUNTED_BY_HAND)))
+
+    async def graph_names(self) -> Collection[Term]:
+        # `GRAPH ?g {}` would be cheaper, but Virtuoso leaves ?g unbound.
+        return [name for (name,) in await self._rows(Select(("g",), "GRAPH ?g { ?s ?p ?o }")) if name]
+
+    async def summarize(self) -> Summary | None:
+        try:
+            return await summarize(self._rows) if self._dialect.subselects else None
+        except HttpError as error:
+            if _is_about_the_query(error) or (error.fault == "timeout" and self._dialect.format):
+                return None
+            raise
+
+    async def service(
+        self, exp: Exp, variables: Sequence[Variable], bindings: Bindings
+    ) -> AsyncGenerator[list[Row], None]:
+        from producers.sparql.service import service_job
+
+        async with aclosing(Fetch(self._endpoint).rows(service_job(exp, variables, bindings))) as found:
+            async for solutions in found:
+                yield solutions.rows
+
+    def query_text(self, request: Request) -> str | None:
+        jobs = jobs_of(branches_of([request], self._dialect), self._dialect)
+        return write(jobs[0].query(self._dialect)[0], self._dialect, marks=False).text if jobs else None
+
+    async def check(self) -> str:
+        dialect = self._dialect
+        holds_data = bool(await self._rows(_ANY_TRIPLE))
+        start = time.perf_counter()
+        await self._rows(_ANY_TRIPLE)
+        latency = time.perf_counter() - start
+        await self._endpoint.diagnose()
+        if not holds_data:
+            self.notes = ["its default graph is empty; `default_graph` names the graphs to use"]
+        elif dialect.virtuoso and not self._has_dataset:
+            self.notes = ["Virtuoso's default graph holds its system graphs too; `default_graph` leaves them out"]
+        cap = await self._cap()
+        return f"latency {latency * 1000:.0f} ms, {dialect.describe()}, {cap}"
+
+    async def _cap(self) -> str:
+        """A cap shows on a request for more rows than the usual ones allow."""
+        dialect, rows = self._dialect, 0
+        try:
+            if dialect.cap is None:
+                many = replace(_ANY_TRIPLE, limit=_CAP_TEST)
+                rows = sum([len(chunk.rows) async for chunk in self._endpoint.read(many)])
+        except Short as short:
+            return f"row cap {dialect.cap or short.size:,}"
+        except (HttpError, Again):
+            return "row cap unknown"
+        return f"row cap {dialect.cap:,}" if dialect.cap else f"no row cap within {rows:,} rows"
+
+    async def _rows(self, select: Select) -> list[Row]:
+        return [row async for found in Fetch(self._endpoint).rows(TextJob(select)) for row in found.rows]
+
+    async def _count(self, requests: Sequence[Request], bound: int) -> list[int | None]:
+        """A request gets a number only if each of its branches did, so 0 is never an accident."""
+        branches = branches_of(requests, self._dialect)
+        counts: list[int | None] = [0] * len(requests)
+        if not branches:
+            return counts
+        numbers: dict[int, list[str]] = defaultdict(list)
+        async with aclosing(Fetch(self._endpoint).rows(CountJob(branches, bound=bound))) as found:
+            async for number, rows, _ in found:
+                numbers[number] += [lexical(row[0] or '""') for row in rows]
+        for number, due in Counter(branch.number for branch in branches).items():
+            known = len(numbers[number]) >= due and all(map(str.isdecimal, numbers[number]))
+            counts[number] = sum(map(int, numbers[number])) if known else None
+        return counts
+
+    async def _count_by_hand(self, requests: Sequence[Request], bound: int) -> list[int | None]:
+        """With no aggregates, a few rows are fetched. Beyond them the number is unknown."""
+        samples = [replace(request, limit=bound) for request in requests]
+        sizes = [0] * len(requests)
+        async with aclosing(self.solutions(samples)) as found:
+            async for number, rows, _ in found:
+                sizes[number] += len(rows)
+        return [size if size < bound else None for size in sizes]
+
+
+def _is_about_the_query(error: HttpError) -> bool:
+    """Whether the endpoint is up, and could not answer this."""
+    return isinstance(error, Partial) or error.status in (400, 413, 414, 422, 500, 501)

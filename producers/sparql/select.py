@@ -1,0 +1,84 @@
+"""A SELECT query, with the two rows that we add to learn about its response.
+
+The last branch of its UNION gives an end mark: a response that lacks it was cut, by a cap or anything else. Until an
+endpoint is known, the first branch gives sample values, which show how it writes literals.
+"""
+
+from dataclasses import dataclass
+
+from broker.graal.terms import TRUE, XSD, escaped
+from producers.sparql.dialect import Dialect
+
+END = "<urn:x-kgram:end>"
+SAMPLE = (f'"7"^^<{XSD}integer>', TRUE, '"12"', '"a\t\\"b"@en', f'"2001-02-03"^^<{XSD}date>', '"c"^^<urn:x-kgram:t>')
+SAMPLE_COLUMNS = tuple(f"kgram{number}" for number in range(len(SAMPLE)))
+_SAMPLE_BRANCH = " ".join(f"BIND({escaped(t)} AS ?{name})" for t, name in zip(SAMPLE, SAMPLE_COLUMNS, strict=True))
+
+
+@dataclass(frozen=True, slots=True)
+class Select:
+    """`columns` are names without `?`, at least one. `body` is what stands between the braces of WHERE.
+
+    `alone` is the same query for a server that has no sub-selects, when `body` needs one.
+    """
+
+    columns: tuple[str, ...]
+    body: str
+    distinct: bool = True
+    limit: int | None = None
+    alone: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Window:
+    """Some rows of a result, which is sorted first if `ordered`."""
+
+    offset: int
+    limit: int
+    ordered: bool = True
+
+
+@dataclass(frozen=True, slots=True)
+class Written:
+    """A query's text and columns: those of the Select, then their full text if `exact`, then the sample's."""
+
+    text: str
+    columns: tuple[str, ...]
+    marked: bool = False
+    sample: bool = False
+    exact: bool = False
+
+
+def write(select: Select, dialect: Dialect, window: Window | None = None, marks: bool = True) -> Written:
+    columns, body = select.columns, select.body
+    if select.alone and not dialect.subselects:
+        return Written(select.alone + _slice(window, columns), columns)
+    head, names = "SELECT DISTINCT" if select.distinct else "SELECT", _variables(columns)
+    marked = marks and dialect.binds and window is None and (select.limit is None or dialect.subselects)
+    sample = marked and not dialect.sampled
+    tail = _slice(window, columns) if window or select.limit is None else f" LIMIT {select.limit}"
+    if marked:
+        body = f"{head} {names} WHERE {{ {body} }}{tail}" if tail else body
+        first = f"{{ {_SAMPLE_BRANCH} }}\nUNION " if sample else ""
+        body, tail = f"{first}{{ {body} }}\nUNION {{ BIND({END} AS ?{columns[0]}) }}", ""
+    elif window and window.ordered and dialect.virtuoso and dialect.subselects:
+        # Virtuoso refuses to sort for an OFFSET beyond 10,000, but not in a sub-select that has none.
+        body = f"{{ {head} {names} WHERE {{ {body} }} ORDER BY {names} }}"
+        head, tail = "SELECT", f" LIMIT {window.limit} OFFSET {window.offset}"
+    if dialect.rounds:
+        names += "".join(f' (IF(isNumeric(?{name}), STR(?{name}), "") AS ?kgram_{name})' for name in columns)
+        columns += tuple(f"kgram_{name}" for name in columns)
+    if sample:
+        names, columns = f"{names} {_variables(SAMPLE_COLUMNS)}", columns + SAMPLE_COLUMNS
+    return Written(f"{head} {names} WHERE {{\n{body}\n}}{tail}", columns, marked, sample, dialect.rounds)
+
+
+def _variables(columns: tuple[str, ...]) -> str:
+    return "?" + " ?".join(columns)
+
+
+def _slice(window: Window | None, columns: tuple[str, ...]) -> str:
+    if window is None:
+        return ""
+    order = f" ORDER BY {_variables(columns)}" if window.ordered else ""
+    return f"{order} LIMIT {window.limit} OFFSET {window.offset}"

@@ -1,0 +1,107 @@
+"""SERVICE: an expression that goes to the endpoint whole."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from operator import itemgetter
+
+from broker.graal.terms import FALSE, TRUE, XSD, Term, Variable, is_sendable
+from broker.graal.tree import Bind, Call, Exists, Exp, FilterExp, Values, conjunction
+from broker.graal.variables import usage
+from broker.graal.walk import descendants
+from broker.languages.sparql import variable_name, write_select
+from broker.machine.interfaces import Row
+from broker.machine.producer import Bindings
+from broker.machine.rows import picker
+from producers.sparql.dialect import Dialect
+from producers.sparql.jobs import Dealer, Job, shares
+from producers.sparql.select import Select
+
+_OPERATORS = ("||", "&&", "!", "=", "!=", "<", ">", "<=", ">=", "in", "not in")
+_TESTS = "bound isiri isblank isliteral isnumeric sameterm langmatches regex contains strstarts strends".split()
+_TRUTH = {f'"1"^^<{XSD}integer>': TRUE, f'"0"^^<{XSD}integer>': FALSE}
+
+
+@dataclass(frozen=True)
+class ServiceJob(Job):
+    """`sent` are the variables for which `rows` are sent along."""
+
+    exp: Exp
+    variables: tuple[Variable, ...]
+    sent: tuple[Variable, ...] = ()
+    rows: Sequence[Row] = ()
+    is_careful: bool = False
+
+    @property
+    def size(self) -> int:
+        return 0 if self.is_careful else len(self.rows)
+
+    def query(self, dialect: Dialect) -> tuple[Select, Dealer]:
+        exp = self.exp
+        if self.sent and dialect.values and not self.is_careful:
+            rows = [both for row in self.rows for both in _both_strings(row)] if dialect.virtuoso else self.rows
+            exp = conjunction(Values(self.sent, tuple(rows)), exp)
+        text = write_select(exp, self.variables)
+        columns = tuple(variable_name(variable).lstrip("?") for variable in self.variables)
+        select = Select(columns or ("kgram",), f"{{ {text} }}", distinct=False, alone=text)
+        key, members = picker([self.variables.index(variable) for variable in self.sent]), frozenset(self.rows)
+        tests = {b.variable for b in descendants(self.exp) if isinstance(b, Bind) and _is_test(b.value)}
+
+        def deal(rows: list[Row]) -> list[tuple[int, list[Row]]]:
+            if self.sent:
+                rows = [row for row in rows if key(row) in members]
+            if tests and dialect.virtuoso:
+                rows = [
+                    tuple(_TRUTH.get(t, t) if v in tests else t for v, t in zip(self.variables, row, strict=True))
+                    for row in rows
+                ]
+            return [(0, rows if columns else [()] * len(rows))]
+
+        return select, deal
+
+    def split(self, dialect: Dialect, ways: int = 2) -> Sequence[Job]:
+        if self.size < 2 or not dialect.values:
+            return ()
+        ways = max(ways, -(-self.size // dialect.block))
+        return [replace(self, rows=rows) for rows in shares(list(self.rows), ways)]
+
+    def careful(self) -> Job | None:
+        return replace(self, is_careful=True) if self.size else None
+
+
+def service_job(exp: Exp, variables: Sequence[Variable], bindings: Bindings) -> ServiceJob:
+    """Bindings go along for the variables where that is just a join, if all are IRIs or all are strings."""
+    used = usage(exp)
+    columns = [
+        column
+        for column, variable in enumerate(bindings.variables)
+        if variable in used.certain - used.sensitive
+        and variable in variables
+        and set(map(_kind, map(itemgetter(column), bindings.rows))) in ({"<"}, {'"'})
+    ]
+    if not columns:
+        return ServiceJob(exp, tuple(variables))
+    rows = list(dict.fromkeys(map(picker(columns), bindings.rows)))
+    return ServiceJob(exp, tuple(variables), picker(columns)(bindings.variables), rows)
+
+
+def _kind(term: Term) -> str | None:
+    """None for a term that the server may hold in another spelling: a typed literal, or one with a region."""
+    plain = term[0] == "<" or (term[-1] != ">" and "-" not in term.rpartition('"')[2])
+    return term[0] if plain and is_sendable(term) else None
+
+
+def _both_strings(row: Row) -> list[Row]:
+    rows: list[Row] = [()]
+    for term in row:
+        spellings = [term, f"{term}^^<{XSD}string>"] if term[-1] == '"' else [term]
+        rows = [(*start, spelling) for start in rows for spelling in spellings]
+    return rows
+
+
+def _is_test(value: FilterExp) -> bool:
+    """Virtuoso gives the value of a test as an integer."""
+    return (
+        isinstance(value, Exists)
+        or value in (TRUE, FALSE)
+        or (isinstance(value, Call) and value.name in (*_OPERATORS, *_TESTS))
+    )
