@@ -17,13 +17,11 @@ _LINE_START = re.compile("^", re.MULTILINE)
 
 
 def write(subject: Question | Exp, prefixes: Mapping[str, str] | None = None) -> str:
-    """The text starts with a declaration of each prefix that it uses."""
-    if isinstance(subject, Question):
-        printer = _Printer({**(prefixes or {}), **subject.prefixes})
-        text = printer.question(subject)
-    else:
-        printer = _Printer(prefixes or {})
-        text = printer.exp(subject)
+    """A whole question starts with a declaration of each prefix that it uses."""
+    if isinstance(subject, Exp):
+        return _Printer(prefixes or {}).exp(subject)
+    printer = _Printer({**(prefixes or {}), **subject.prefixes})
+    text = printer.question(subject)
     declarations = [f"prefix {name}: {terms.escaped(terms.iri(iri))}\n" for name, iri in sorted(printer.used.items())]
     return "".join(declarations) + text
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 from broker.graal import tree
-from broker.graal.terms import Variable
+from broker.graal.terms import Term, Variable
 from broker.graal.tree import Aggregate, Call, Exists, Exp, FilterExp, conjunction
 from broker.graal.variables import Variables, usage
 from broker.graal.walk import descendants, map_children, map_filter_expressions, subterms
@@ -49,6 +49,11 @@ class GroupPattern:
         if hidden:
             hidden -= {exp.name for exp in descendants(part) if isinstance(exp, tree.Service)} - _assigned(part)
         return tree.Scope(tuple(sorted(hidden)), part) if hidden else part
+
+
+def in_graph(name: Term, pattern: Exp) -> Exp:
+    """GRAAL binds a graph's name before its pattern (rule 17), and SPARQL after."""
+    return tree.Graph(name, tree.Scope((name,), pattern) if name in usage(pattern).sensitive else pattern)
 
 
 def test(value: FilterExp) -> Exp:

@@ -5,7 +5,7 @@ from abc import abstractmethod
 from broker.graal import tree
 from broker.graal.terms import Term
 from broker.graal.tree import Exp, FilterExp
-from broker.languages.sparql.compiler import GroupPattern
+from broker.languages.sparql.compiler import GroupPattern, in_graph
 from broker.languages.sparql.triples import TRIPLE_STARTS, TripleReader
 
 _KEYWORDS = ("OPTIONAL", "FILTER", "BIND", "VALUES", "MINUS", "GRAPH", "SERVICE", "UNION")
@@ -53,7 +53,7 @@ class PatternReader(TripleReader):
         elif self.accept("MINUS"):
             group.add(tree.Minus(self.group().exp()))
         elif self.accept("GRAPH"):
-            group.join(tree.Graph(self.name(), self.group().exp()))
+            group.join(in_graph(self.name(), self.group().exp()))
         elif self.accept("SERVICE"):
             silent = self.accept("SILENT")
             group.add(tree.Service(self.name(), self.group().exp(), silent))
