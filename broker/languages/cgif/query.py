@@ -17,10 +17,12 @@ from broker.languages.cgif.recognition import is_xml
 from broker.languages.cgif.scanner import LABEL, PREFIXED
 from broker.languages.cgif.syntax import Comparison, Concept, Item, Origin, Relation, with_unix_lines
 from broker.languages.cgif.template import template
+from broker.languages.graal import parse_filter
+from broker.languages.lexer import check_size
 
 _FORM = re.compile(r"(?:ask|select|describe|construct)\b", re.IGNORECASE)
 _WHERE = re.compile(r"where\b", re.IGNORECASE)
-_FILTER = re.compile(r"filter\b", re.IGNORECASE)
+_FILTER = re.compile(r"filter\b(?!\s*[:*\]&])", re.IGNORECASE)
 _NAME = re.compile(rf"\?{LABEL}")
 
 
@@ -49,6 +51,7 @@ class QueryGraph:
 
 
 def read_query(text: str, names: Names, file: str | Path | None = None) -> QueryGraph:
+    check_size(text, None if file is None else str(file))
     if is_xml(text):
         return _from_cogxml(text.lstrip("\ufeff"), names, file)
     return _QueryReader(Origin(file, with_unix_lines(text), QueryError), names).query()
@@ -125,7 +128,13 @@ class _QueryReader(Reader):
         return list(names) or [label for label in labels if form == "select" or label not in relations]
 
     def _comparison(self, start: int) -> Comparison:
-        raise NotImplementedError
+        if self.peek() != "(":
+            raise self.expected("'(', as in filter(?age > 18)")
+        file = None if self.origin.file is None else str(self.origin.file)
+        test, end = parse_filter(self.text, self.at, Names(self.prefixes, self.vocab), file)
+        comparison = Comparison(start, test, self.text[self.at + 1 : end - 1].strip())
+        self.move(end)
+        return comparison
 
 
 def _from_cogxml(text: str, names: Names, file: str | Path | None) -> QueryGraph:

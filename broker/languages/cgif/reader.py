@@ -9,8 +9,8 @@ from broker.graal.terms import FALSE, TRUE, Term, Variable
 from broker.languages.cgif import datatypes
 from broker.languages.cgif.scanner import IRI, LABEL, PREFIXED, WORD, Scanner
 from broker.languages.cgif.syntax import Actor, Concept, Item, Negation, Origin, Relation, Separator
+from broker.languages.lexer import MAX_NESTING
 
-MOST_DEPTH = 100
 UNIVERSAL = "⊤"
 BOOLEANS = {"true": TRUE, "false": FALSE}
 
@@ -150,8 +150,8 @@ class Reader(Scanner):
 
     def _enter(self) -> None:
         self._depth += 1
-        if self._depth > MOST_DEPTH:
-            raise self.origin.error(f"nested more than {MOST_DEPTH} levels deep", self.at)
+        if self._depth > MAX_NESTING:
+            raise self.origin.error(f"the graph is nested too deeply: the limit is {MAX_NESTING} levels", self.at)
         self.move(self.at + 1)
 
     def _concept(self) -> Concept:
