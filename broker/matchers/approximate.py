@@ -107,19 +107,22 @@ class ApproximateMatcher:
         return nearest, [least]
 
     def _nearby(self, edge: Edge, distance: Variable) -> Iterator[Exp]:
-        near = self._exact.fresh()
         if edge.label == TYPE and len(edge.nodes) == 2:
-            if rows := self._within_reach(self._vocabulary.classes, edge.nodes[1]):
-                label, choice = self._exact.one_of(self._vocabulary.labels_below(TYPE))
-                yield conjunction(Values((near, distance), rows), choice, Edge(label, (edge.nodes[0], near)))
-        elif edge.label not in RAISED_ALONG and (rows := self._within_reach(self._vocabulary.properties, edge.label)):
-            yield conjunction(Values((near, distance), rows), Edge(near, edge.nodes))
+            if classes := self._within_reach(self._vocabulary.classes, edge.nodes[1]):
+                near = self._exact.fresh()
+                listing = Values((near, distance), tuple((kind, _integer(steps)) for kind, steps in classes.items()))
+                yield conjunction(listing, self._exact.labelled_below(TYPE, (edge.nodes[0], near)))
+        elif edge.label not in RAISED_ALONG:
+            labels = self._within_reach(self._vocabulary.properties, edge.label)
+            for steps in sorted(set(labels.values())):
+                stated = self._exact.labelled([label for label in labels if labels[label] == steps], edge.nodes)
+                yield conjunction(stated, tree.Bind(_integer(steps), distance))
 
-    def _within_reach(self, hierarchy: Hierarchy, wanted: Term) -> tuple[tuple[Term, Term], ...]:
+    def _within_reach(self, hierarchy: Hierarchy, wanted: Term) -> dict[Term, int]:
         found = {} if is_variable(wanted) else hierarchy.distances(wanted)
         near = {kind: steps for kind, steps in found.items() if is_iri(kind) and similarity(steps) >= self._threshold}
         self._farthest += max(near.values(), default=0)
-        return tuple((kind, _integer(steps)) for kind, steps in near.items())
+        return near
 
     def _nearest(
         self, keys: tuple[Variable, ...], exp: Exp, distance: Variable, *others: tuple[Variable, Aggregate]

@@ -16,6 +16,7 @@ from broker.planner.paths import rewritten
 
 # The labels whose object can be raised along an order, with that order: rules rdfs9, rdfs11 and rdfs5.
 RAISED_ALONG = {TYPE: SUBCLASS, SUBCLASS: SUBCLASS, SUBPROPERTY: SUBPROPERTY}
+_FEW_LABELS = 12
 
 
 class SubsumptionMatcher:
@@ -68,12 +69,16 @@ class SubsumptionMatcher:
     def fresh(self) -> Variable:
         return f"?.match{next(self._numbers)}"
 
-    def one_of(self, terms: Sequence[Term]) -> tuple[Term, Exp]:
-        """A term that stands for any of these, and the expression that makes it so."""
-        if len(terms) == 1:
-            return terms[0], conjunction()
-        variable = self.fresh()
-        return variable, _listing(variable, terms)
+    def labelled(self, labels: Sequence[Term], nodes: tuple[Term, ...]) -> Exp:
+        """The stated edges with one of these labels."""
+        # A named label is sent only to the sources that have it, so a few are worth naming one by one.
+        if len(labels) <= _FEW_LABELS:
+            return either([Edge(label, nodes) for label in labels])
+        stated = self.fresh()
+        return conjunction(_listing(stated, labels), Edge(stated, nodes))
+
+    def labelled_below(self, label: Term, nodes: tuple[Term, ...]) -> Exp:
+        return self.labelled(self.vocabulary.labels_below(label), nodes)
 
     def _each_edge(self, exp: Exp) -> Exp:
         return self.edge(exp) if isinstance(exp, Edge) else map_children(exp, self._each_edge)
@@ -86,12 +91,8 @@ class SubsumptionMatcher:
             raised = list(self._raised(edge))
             # With a named class, the raised edge of the same label already covers the class itself.
             covered = raised and edge.label in RAISED_ALONG and self._lower_types(edge.label, edge.nodes[1])
-            ways = raised if covered else [self._labelled_below(edge.label, edge.nodes), *raised]
+            ways = raised if covered else [self.labelled_below(edge.label, edge.nodes), *raised]
         return [] if ways == [edge] else ways
-
-    def _labelled_below(self, label: Term, nodes: tuple[Term, ...]) -> Exp:
-        stated, choice = self.one_of(self.vocabulary.labels_below(label))
-        return conjunction(choice, Edge(stated, nodes))
 
     def _through_any_label(self, edge: Edge) -> Iterator[Exp]:
         if pairs := tuple(pair for pair in self.vocabulary.properties.pairs() if all(map(is_iri, pair))):
@@ -109,7 +110,7 @@ class SubsumptionMatcher:
                 continue
             lower = self.fresh()
             if link := self._link(label, lower, upper):
-                stated = self._labelled_below(label, (subject, lower))
+                stated = self.labelled_below(label, (subject, lower))
                 naming = [_listing(edge.label, answered)] if is_variable(edge.label) else []
                 yield conjunction(*naming, *((stated, link) if is_variable(upper) else (link, stated)))
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 Document: TypeAlias = "str | PathLike[str] | rdflib.Graph"
 
-_SCOPE = re.compile(r"^_:b\d+_")
+_SCOPE = re.compile(r"^_:b\d+_-?")
 
 
 class Documents:
@@ -54,7 +54,8 @@ class Documents:
         from broker.config import load
 
         facts: list[Fact] = []
-        for source in load(None, [address]).sources:
+        for declaration in load(None, [address]).declarations:
+            source = declaration.source(None)
             try:
                 await source.open()
                 if await source.producer.graph_names():
