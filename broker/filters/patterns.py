@@ -47,7 +47,7 @@ def compiled(pattern: str, flags: str) -> Any:
     try:
         return regex.compile(f"(?-f){source}", options, cache_pattern=False)
     except regex.error as error:
-        raise ValueError(error.msg) from None
+        raise ValueError(str(error).partition(" at position")[0]) from None
     except (RecursionError, OverflowError):
         raise ValueError("it is too large") from None
 

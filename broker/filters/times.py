@@ -98,7 +98,7 @@ def read_duration(datatype: str, text: str) -> Duration | None:
 
 def compare_moments(a: Moment, b: Moment) -> int | None:
     """-1, 0 or 1; None where the order depends on a zone that one of them lacks."""
-    if (a.offset is None) != (b.offset is None) and abs(a.instant - b.instant) <= _WIDEST_ZONE:
+    if (a.offset is None) != (b.offset is None) and -_WIDEST_ZONE <= a.instant - b.instant <= _WIDEST_ZONE:
         return None
     return (a.instant > b.instant) - (a.instant < b.instant)
 

@@ -1,0 +1,5 @@
+"""`python -m broker` is `kgram`."""
+
+from broker.cli import main
+
+main()
