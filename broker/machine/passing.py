@@ -6,14 +6,19 @@ from broker.graal import tree
 from broker.graal.terms import Variable
 from broker.graal.tree import Exp
 from broker.graal.variables import Variables, read_by, usage, variables_among
-from broker.graal.walk import children, filter_expressions
+from broker.graal.walk import children, filter_expressions, map_children
 from broker.machine import plan
 
 
 def joinable(exp: Exp) -> Variables:
     """The variables whose bindings can go into an expression that is to be taken alone, without changing it."""
-    inner = usage(exp)
+    inner = usage(_without_calls(exp))
     return inner.certain - inner.sensitive
+
+
+def _without_calls(exp: Exp) -> Exp:
+    """A call needs its inputs early, but only joins on them."""
+    return _without_calls(exp.exp) if isinstance(exp, plan.Invoke) else map_children(exp, _without_calls)
 
 
 def passed(exp: Exp) -> Variables:

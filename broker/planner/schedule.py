@@ -17,15 +17,19 @@ def is_volatile(exp: Exp) -> bool:
 
 
 class Schedule:
-    """Parts are placed one at a time, and `ready` says which may come next."""
+    """Parts are placed one at a time, and `ready` says which may come next.
 
-    def __init__(self, parts: Sequence[Exp], bound: Variables) -> None:
+    Bindings from outside allow no move: a part that came to rely on them would change what may be passed in.
+    """
+
+    def __init__(self, parts: Sequence[Exp]) -> None:
         self.usages = [usage(part) for part in parts]
         self.waiting = list(range(len(parts)))
-        self.bound = bound
+        self.bound: Variables = frozenset()
         self._fixed = [is_volatile(part) for part in parts]
         self.exposed: list[Variables] = []
         """For each part, the variables that it must not find bound by a part that came after it."""
+        bound = self.bound
         for part in self.usages:
             self.exposed.append(part.sensitive - bound)
             bound |= part.certain

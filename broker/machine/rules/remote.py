@@ -75,6 +75,10 @@ async def invoke(exp: Invoke, batch: Batch, context: Context) -> Batches:
     machine.run.step = exp
     slots = machine.manager.slots
     calls = dict.fromkeys(tuple(e[slots[t]] if is_variable(t) else t for _, t in exp.inputs) for e in batch)
+    for name in {name for values in calls for (name, _), value in zip(exp.inputs, values, strict=True) if not value}:
+        machine.run.incomplete(
+            f"source '{source.name}' was not called for the rows that leave its input '{name}' unbound"
+        )
     wanted = [values for values in calls if all(value and not is_blank(value) for value in values)]
     for start in range(0, len(wanted), _CALLS_AT_ONCE):
         await machine.run.gather(map(once, wanted[start : start + _CALLS_AT_ONCE]))

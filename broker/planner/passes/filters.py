@@ -17,7 +17,7 @@ def filters(exp: Exp, plan: Plan) -> Exp:
     if not isinstance(exp, And) or not any(isinstance(part, Filter) for part in exp.parts):
         return exp
     parts = [piece for p in exp.parts for piece in (map(Filter, _conjuncts(p.test)) if isinstance(p, Filter) else [p])]
-    exposed = Schedule(parts, frozenset()).exposed
+    exposed = Schedule(parts).exposed
     tests = [
         (at, p.test, read_by(p.test)) for at, p in enumerate(parts) if isinstance(p, Filter) and not is_volatile(p)
     ]

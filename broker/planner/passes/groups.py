@@ -24,7 +24,7 @@ def groups(exp: Exp, plan: Plan) -> Exp:
     if len(edges) < 2:
         return exp
     resources = {term for edge in edges for term in edge.terms[:2]}
-    exposed = Schedule(exp.parts, frozenset()).exposed
+    exposed = Schedule(exp.parts).exposed
     parts: list[Exp | None] = list(exp.parts)
     for last, part in enumerate(exp.parts):
         at, group = last, part

@@ -41,7 +41,7 @@ def _arranged(exp: Exp, flow: Flow, called: frozenset[Star]) -> Exp:
         for star in _stars(part) if isinstance(part, Fetch) else ():
             edges[star].append(part)  # type: ignore[arg-type]
     named = {star: given for star, fetches in edges.items() if (given := _given(star[0], fetches))}
-    schedule, done = Schedule(parts, flow.bound), []
+    schedule, done = Schedule(parts), []
     while schedule.waiting:
         ready = schedule.ready()
         unmet = {n: [star for star in _stars(parts[n]) if _unbound(named.get(star, {}), flow.bound)] for n in ready}
@@ -60,7 +60,7 @@ def _arranged(exp: Exp, flow: Flow, called: frozenset[Star]) -> Exp:
         else:
             part = _arranged(part, flow, called)
         done.append(part)
-        # An input may be bound in some rows only; the others make no call.
+        # An input may be bound in some rows only; the machine says so if it comes to that.
         flow = replace(flow, bound=flow.bound | usage(part).possible)
     return conjunction(*done)
 

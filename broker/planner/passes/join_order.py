@@ -20,11 +20,11 @@ def _ordered(exp: Exp, flow: Flow) -> Exp:
     if isinstance(exp, Fetch):
         return replace(exp, edges=_chained(exp.edges, flow.bound)) if len(exp.edges) > 1 else exp
     if isinstance(exp, And):
-        parts, schedule, order = exp.parts, Schedule(exp.parts, flow.bound), []
+        parts, schedule, order = exp.parts, Schedule(exp.parts), []
         costs: dict[tuple[int, Variables], tuple[int, float]] = {}
 
         def cost(number: int) -> tuple[int, float]:
-            seen = schedule.bound & schedule.usages[number].mentioned
+            seen = (flow.bound | schedule.bound) & schedule.usages[number].mentioned
             if (number, seen) not in costs:
                 costs[number, seen] = _cost(parts[number], schedule.usages[number], seen)
             return costs[number, seen]

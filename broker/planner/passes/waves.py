@@ -30,7 +30,7 @@ def _in_waves(exp: Exp, flow: Flow) -> Exp:
     suited = [_is_suited(part) for part in exp.parts]
     if sum(suited) < 2:
         return exp
-    schedule, done = Schedule(exp.parts, flow.bound), []
+    schedule, done = Schedule(exp.parts), []
     while schedule.waiting:
         wave = _next_wave(exp.parts, suited, schedule, flow)
         done.append(Parallel(tuple(wave)) if len(wave) > 1 else wave[0])
