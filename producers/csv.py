@@ -17,6 +17,8 @@ from producers.records.producer import RecordProducer
 
 _DELIMITERS = "\t;,|"
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?(?=[\r\n])', re.IGNORECASE)
+# One column of numbers, whose commas part no cells.
+_DECIMAL_COMMAS = re.compile(r"[^,;|\t\r\n]+(?:[\r\n]+-?\d+(?:,\d+)?)+\s*")
 _LONGEST_CELL = 2**31 - 1
 _HEAD = 200_000
 
@@ -49,8 +51,9 @@ class CsvProducer(RecordProducer):
 
 def _rows(text: str, delimiter: str, file: str, quoted: bool = True, strict: bool = True) -> Iterator[Line]:
     lines = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8")
-    quoting = csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE
-    reader = csv.reader(lines, delimiter=delimiter, quoting=quoting, strict=strict, skipinitialspace=True)
+    reader = csv.reader(
+        lines, delimiter=delimiter, quotechar='"' if quoted else None, strict=strict, skipinitialspace=True
+    )
     start = 1
     try:
         for cells in reader:
@@ -72,7 +75,9 @@ def _has_sound_quotes(text: str) -> bool:
 
 
 def _delimiter(head: str, extension: str) -> str:
-    """The one that cuts most rows to the same width. Of equals, the least likely to be part of a value."""
+    """The one that cuts most rows to the same width. Of equals, the one that gives most columns."""
+    if _DECIMAL_COMMAS.fullmatch(head if len(head) < _HEAD else head[: head.rfind("\n")]):
+        return ";"
     usual = "\t" if extension == "tsv" else ","
     scores = {}
     for delimiter in _DELIMITERS:
@@ -80,5 +85,5 @@ def _delimiter(head: str, extension: str) -> str:
         widths = [len(cells) for cells in islice(rows, SAMPLE)]
         width, count = max(Counter(widths).items(), key=lambda item: item[::-1], default=(1, 0))
         if width > 1 or (widths and widths[0] > 1):
-            scores[delimiter] = (width > 1, count, widths[0] == width)
+            scores[delimiter] = (width > 1, count, width)
     return max(scores, key=scores.__getitem__, default=usual)

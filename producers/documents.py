@@ -12,7 +12,7 @@ from broker import files
 from broker.config.settings import Place, SourceSettings
 from broker.http.messages import HttpRequest, Response, public_url
 from broker.http.settings import HttpSettings
-from broker.machine.store import MemoryProducer
+from broker.machine.store import MemoryProducer, Store
 
 if TYPE_CHECKING:
     from broker.http.client import Client
@@ -61,7 +61,9 @@ class DocumentProducer(MemoryProducer):
         self._fetched: list[Document] = []
         self.client: Client | None = None
         if settings.url is not None:
-            self.client = self.new_client(settings.url)
+            from broker.http import client
+
+            self.client = client.Client(settings.url, settings, place)
             self.url = self.client.url
 
     def read(self, document: Document) -> None:
@@ -70,9 +72,12 @@ class DocumentProducer(MemoryProducer):
 
     async def fetch(self, client: "Client") -> list[Document]:
         """The documents at the source's URL."""
-        return [await self.received(await client.fetch(HttpRequest(client.address, headers={"Accept": self.accept})))]
+        response = await client.fetch(HttpRequest(client.address, headers={"Accept": self.accept}))
+        return [await received(response, self.settings.encoding, self.notes)]
 
     async def open(self) -> None:
+        # A load that failed is tried again, from nothing.
+        self.store = Store()
         self.notes.clear()
         try:
             self._fetched = await self.fetch(self.client) if self.client else []
@@ -91,18 +96,14 @@ class DocumentProducer(MemoryProducer):
         for path in self._paths:
             self.read(self.saved(path))
 
-    def new_client(self, url: str) -> "Client":
-        from broker.http.client import Client
-
-        return Client(url, self.settings, self.place)
-
     def saved(self, path: Path) -> Document:
         data, base = files.read_bytes(path), path.absolute().as_uri()
         return Document(data, str(path), base, files.extension(path), self.settings.encoding, notes=self.notes)
 
-    async def received(self, response: Response) -> Document:
-        name, data = public_url(response.url), response.data
-        if data.startswith(b"\x1f\x8b"):
-            data = await asyncio.to_thread(files.unpacked, data, name)
-        extension, encoding = files.extension(urlsplit(name).path), self.settings.encoding or response.charset
-        return Document(data, name, name, extension, encoding, response.media_type, self.notes)
+
+async def received(response: Response, encoding: str | None, notes: list[str]) -> Document:
+    name, data = public_url(response.url), response.data
+    if data.startswith(b"\x1f\x8b"):
+        data = await asyncio.to_thread(files.unpacked, data, name)
+    extension, encoding = files.extension(urlsplit(name).path), encoding or response.charset
+    return Document(data, name, name, extension, encoding, response.media_type, notes)

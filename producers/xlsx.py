@@ -35,7 +35,7 @@ class XlsxProducer(RecordProducer):
         try:
             sheet = self._sheet(_workbook(document, values=True), document.name)
             file = f"{document.name}, sheet '{sheet.title}'"
-            rows = self._rows(sheet, _workbook(document, values=False)[sheet.title], file)
+            rows = self._lines(sheet, _workbook(document, values=False)[sheet.title], file)
             self.table.delimiter = ","
             read_grid(rows, file, self.table, self.settings.header, self.notes, ragged=True)
         except KgramError:
@@ -57,7 +57,7 @@ class XlsxProducer(RecordProducer):
         others = suggestion(wanted, sheets) or f"; it has {', '.join(sheets)}"
         raise self.place.error(f"{file} has no sheet '{wanted}'{others}", "sheet")
 
-    def _rows(self, sheet: Any, formulas: Any, file: str) -> Iterator[Line]:
+    def _lines(self, sheet: Any, formulas: Any, file: str) -> Iterator[Line]:
         # Many programs write a wrong size, which openpyxl would trust.
         sheet.reset_dimensions()
         formulas.reset_dimensions()

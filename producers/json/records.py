@@ -55,7 +55,7 @@ class JsonPath:
 
     def __init__(self, text: str, place: Place, *key: str) -> None:
         from jsonpath_ng.exceptions import JSONPathError
-        from jsonpath_ng.ext import parse
+        from jsonpath_ng.ext.parser import parse
 
         self._text, self._place, self._key = text, place, key
         try:

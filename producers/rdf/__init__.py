@@ -10,7 +10,7 @@ from pyoxigraph import NamedNode, RdfFormat
 from broker.config.settings import Place
 from broker.http.messages import HttpRequest
 from broker.http.settings import HttpSettings
-from producers.documents import Document, DocumentProducer, DocumentSettings
+from producers.documents import Document, DocumentProducer, DocumentSettings, received
 from producers.rdf.contexts import with_contexts
 from producers.rdf.reader import Format, read_rdf, syntax_of
 
@@ -69,6 +69,7 @@ class RdfProducer(DocumentProducer):
         )
         client = self.client or Client(url, plain, self.place)
         try:
-            return await self.received(await client.fetch(HttpRequest(url, headers={"Accept": "application/ld+json"})))
+            response = await client.fetch(HttpRequest(url, headers={"Accept": "application/ld+json"}))
+            return await received(response, None, self.notes)
         finally:
             await client.close()

@@ -103,6 +103,8 @@ def read_rdf(document: Document, store: Store, syntax: RdfFormat, base: str | No
 
 def _read_xml(document: Document, store: Store, base: str) -> None:
     """pyoxigraph sees the document only after our own parser has checked it and expanded its entities."""
+    from lxml import etree
+
     from broker import xml
 
     root = xml.parse(document.data, document.name, document.encoding, document.notes)
@@ -110,8 +112,8 @@ def _read_xml(document: Document, store: Store, base: str) -> None:
         raise DataError(f"not RDF/XML: the root element is <{xml.local_name(root.tag)}>", file=document.name, line=1)
     if root.tag == "{http://www.w3.org/2002/07/owl#}Ontology" and root.get("ontologyIRI"):
         raise DataError("this is OWL/XML; save the ontology as RDF/XML or Turtle", file=document.name, line=1)
-    xml.etree.strip_tags(root, xml.etree.Comment, xml.etree.ProcessingInstruction)
-    data = xml.etree.tostring(root, encoding="utf-8")
+    etree.strip_tags(root, etree.Comment, etree.ProcessingInstruction)
+    data = etree.tostring(root, encoding="utf-8")
     try:
         _add(parse(data, RdfFormat.RDF_XML, base_iri=base), False, store)
     except SyntaxError as error:

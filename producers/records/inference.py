@@ -255,7 +255,7 @@ def _as_number(form: str | None, name: str) -> str | None:
     if power := re.search("[eE](.*)", form):
         if len(power[1]) > 4:
             return None
-        form = f"{Decimal(form):f}"
+        form = format(Decimal(form), "f")
     if name == "decimal":
         return form
     whole, _, fraction = form.partition(".")

@@ -12,7 +12,7 @@ from broker.machine.summary import Summary
 from producers.documents import DocumentProducer, DocumentSettings
 from producers.records.edges import Edges, Relations
 from producers.records.inference import Inference, ValueSettings
-from producers.records.mapping import MappingSettings, RecordMapping, field_key
+from producers.records.mapping import MappingSettings, RecordMapping
 from producers.records.table import Table
 
 
@@ -40,25 +40,19 @@ class RecordProducer(DocumentProducer):
         """Whether the declaration speaks of records, so that a document is not to be taken for a graph."""
         return not self.settings.model_fields_set.isdisjoint({"records", *MappingSettings.model_fields})
 
-    def edges(self, table: Table, part: bool = False) -> Edges:
-        """A table's edges. Where it is only a `part` of the data, a field may be absent and nothing is noted."""
-        notes = [] if part else self.notes
-        if part or not table:
-            for field in self.mapping.named_fields():
-                if field not in table.columns:
-                    table.columns.setdefault(field_key(field), [None] * len(table))
-        return Edges(table, self.mapping, Inference(table, self.settings, notes, self.typed, part), notes)
-
     def load(self) -> None:
         try:
             super().load()
-            edges = self.edges(self.table)
+            if not self.table:
+                self.table.allow(self.mapping.named_fields())
+            inference = Inference(self.table, self.settings, self.notes, self.typed, part=False)
+            edges = Edges(self.table, self.mapping, inference, self.notes)
         finally:
             self.table = Table()
         self._waiting = edges.relations()
         for label, arity in self._waiting:
             self.store.extend(label, arity, ())
-        if edges.subjects or not any(self.store.graphs.values()) or self._waiting:
+        if edges.subjects or not len(self.store):
             names = ", ".join(self._short(item.predicate) for item in edges.properties)
             shape = f"{self._short(self.mapping.edge)}(record, {names})" if self.mapping.edge else names
             self._found = f"{len(edges.subjects):,} records" + (f": {shape}" if names else "")

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from broker.errors import DataError
+from producers.records.mapping import field_key
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +55,12 @@ class Table:
         """Add records whose fields may differ."""
         keys = dict.fromkeys(key for record in records for key in record)
         self.extend(file, lines, {key: [record.get(key) for record in records] for key in keys}, unit)
+
+    def allow(self, fields: Iterable[str]) -> None:
+        """Give an empty column to each of these fields that no record has."""
+        for field in fields:
+            if field not in self.columns:
+                self.columns.setdefault(field_key(field), [None] * len(self))
 
     def error(self, cause: str, record: int) -> DataError:
         """An error at the record with this index."""

@@ -63,7 +63,7 @@ class SqlProducer(BatchProducer):
         try:
             self._relation = await self._database.run(lambda connection: describe(connection, name or "", self._place))
             self._key = [settings.key] if isinstance(settings.key, str) else settings.key or self._relation.key
-            self._layout = Layout(self._mapping, self._relation.columns, self._key)
+            self._layout = Layout(self._mapping, self._relation, self._key)
         except BaseException:
             await self.close()
             raise

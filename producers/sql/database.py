@@ -29,10 +29,12 @@ class Database:
 
     def __init__(self, url: str, place: Place, concurrency: int, timeout: float) -> None:
         self._place, self._timeout = place, timeout
-        self._turns = asyncio.Semaphore(concurrency)
+        self._concurrency, self._turns = concurrency, asyncio.Semaphore(concurrency)
         address = _address(url, place)
         self.dialect = address.get_backend_name()
-        self.url = public_url(address._replace(username=None, password=None, query={}).render_as_string())
+        self.url = public_url(
+            str(sa.URL.create(self.dialect, None, None, address.host, address.port, address.database))
+        )
         secrets = [
             address.password,
             *(v for k, v in address.query.items() if "pass" in k.lower() or k == "odbc_connect"),
@@ -78,6 +80,8 @@ class Database:
         return text.replace("__[POSTCOMPILE_", "[")
 
     async def close(self) -> None:
+        # It may be opened again in another event loop.
+        self._turns = asyncio.Semaphore(self._concurrency)
         await asyncio.to_thread(self.engine.dispose)
 
     async def _step(self, session: "_Session", work: Callable[[], T]) -> T:

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from broker.machine.interfaces import Row
 from broker.machine.producer import Request, Solutions
 from producers.sql.database import Database
-from producers.sql.makers import OCCURRENCE, Keyed, Unkeyed
+from producers.sql.makers import OCCURRENCE, Unkeyed
 from producers.sql.scans import Layout, Pattern, Scan
 
 _COUNTS_AT_ONCE = 100
@@ -68,9 +68,9 @@ class Reading:
         return [solutions for solutions in found if solutions.rows]
 
     def _new(self, pattern: Pattern, rows: list[Row]) -> list[Row]:
-        """The rows that were not given before. Those that hold the primary key need not be remembered."""
+        """The rows that were not given before. Those that hold their row's own node need not be remembered."""
         makers = [pattern.makers[variable] for variable in pattern.request.variables]
-        if self._statements[pattern.number] == 1 and any(isinstance(m, Keyed | Unkeyed) for m in makers):
+        if self._statements[pattern.number] == 1 and self._layout.unique and self._layout.row in makers:
             return rows
         given = self._given[pattern.number]
         new = [row for row in dict.fromkeys(rows) if row not in given]

@@ -14,6 +14,7 @@ from producers.records.mapping import Property, RecordMapping, field_key
 from producers.records.template import Template
 from producers.sql.conditions import Condition, allowed_by, fitting, sql
 from producers.sql.makers import Clue, Constant, Keyed, Maker, Named, OrBlank, Record, Unkeyed, Value
+from producers.sql.schema import Relation
 from producers.sql.values import Column
 
 
@@ -79,8 +80,11 @@ class Scan:
 class Layout:
     """The edges that each row of a table gives, as a maker for the label and for each node."""
 
-    def __init__(self, mapping: RecordMapping, columns: Sequence[Column], key: Sequence[str]) -> None:
+    def __init__(self, mapping: RecordMapping, relation: Relation, key: Sequence[str]) -> None:
+        columns = relation.columns
         self._place, self._columns = mapping.place, columns
+        self.unique = list(key) == relation.key
+        """Whether no two rows can be one blank node. Rows that share a declared key are."""
         scope = blank_scope()
         keys = [self._column(name, "key") for name in key]
         self.row: Maker = Keyed(scope, keys) if keys else Unkeyed(scope, columns)

@@ -3,6 +3,8 @@
 from collections.abc import Collection
 from urllib.parse import unquote, urljoin
 
+from lxml import etree
+
 from broker import xml
 from broker.errors import DataError
 from broker.graal.terms import RDFS, TYPE, XSD, Term, escaped, iri, literal, word
@@ -92,7 +94,7 @@ class Reader:
         for data in xml.children(holder, "resourceData"):
             text, datatype = xml.text_of(data).strip(), data.get("datatype")
             if datatype == f"{XSD}anyType":
-                text = (data.text or "") + "".join(xml.etree.tostring(child, encoding="unicode") for child in data)
+                text = (data.text or "") + "".join(etree.tostring(child, encoding="unicode") for child in data)
             is_address = datatype == f"{XSD}anyURI"
             found.append(escaped(iri(self._resolved(text, data))) if is_address else literal(text, datatype))
         return found

@@ -1,0 +1,114 @@
+import asyncio
+
+import pytest
+from aiohttp import web
+
+from broker import ConfigError, QueryError, SourceError
+from tests.support.sources import ask, bag, federation, saved, values, web_server
+
+
+def api(url, **keys):
+    return {"type": "json", "url": url, **keys}
+
+
+async def test_inputs_are_bound_first_and_each_call_is_made_once_in_parallel(tmp_path):
+    cities, asked, together = ["Oslo", "São Paulo", "a&b=c #?/"], [], asyncio.Barrier(3)
+
+    async def handler(request):
+        asked.append(dict(request.query))
+        await together.wait()
+        return web.json_response({"city": request.query["city"].upper(), "now": {"temp": len(request.query["city"])}})
+
+    trips = saved(tmp_path, "trips.csv", "to,n\n" + "".join(f"{city},1\n" for city in [*cities, "Oslo"]))
+    async with web_server(handler) as url:
+        broker = federation(weather=api(url + "/w?city={city}&units=si"), trips=trips)
+        found = await ask(broker, "SELECT ?c ?t { ?w :city ?c ; :now.temp ?t . ?trip :to ?c }")
+    assert found == bag(*(f"{city} | {len(city)}^integer" for city in [*cities, "Oslo"]))
+    assert sorted(asked, key=str) == [{"city": city, "units": "si"} for city in cities]
+
+
+async def test_a_mapping_and_a_missing_input():
+    async def handler(request):
+        return web.json_response({"days": [{"day": "2025-01-01", "mm": 3}, {"day": "2025-01-02"}], "a": request.path})
+
+    async with web_server(handler) as url:
+        keys = {"records": "$.days", "subject": "ex:{id}/{day}", "inputs": {"id": "ex:station"}}
+        broker = federation(rain=api(url + "/s/{id}", properties={"ex:mm": "mm", "ex:wind": "wind"}, **keys))
+        found = await ask(broker, "SELECT ?r ?mm { ?r ex:station 07 OPTIONAL { ?r ex:mm ?mm } }")
+        assert found == bag("ex:07/2025-01-01 | 3^integer", "ex:07/2025-01-02 | None")
+        for query in ("SELECT * { ?r ex:mm ?mm }", "SELECT * { ?r ex:mm ?mm ; ex:station ?s }"):
+            with pytest.raises(QueryError, match=r"rain.*'id'"):
+                await ask(broker, query)
+        assert not await ask(broker, "SELECT * { ?r ex:other ?o }")
+
+
+async def test_a_value_cannot_change_the_url():
+    asked = []
+
+    async def handler(request):
+        asked.append(request.raw_path)
+        return web.json_response({"v": 1})
+
+    async with web_server(handler) as url:
+        broker = federation(t=api(url + "/items/{id}/info"))
+        for value in ("..", ".", "", "../x", "x/.."):
+            with pytest.raises(SourceError, match="would change the URL's path"):
+                await ask(broker, f"SELECT ?v {{ ?r :id '{value}' ; :v ?v }}")
+        assert await ask(broker, "SELECT ?v { ?r :id 'a/b?c#%2e' ; :v ?v }") == bag("1^integer")
+    assert asked == ["/items/a%2Fb%3Fc%23%252e/info"]
+    for template in ("http://127.0.0.1{id}/a", "http://127.0.0.1/{id"):
+        with pytest.raises(ConfigError, match=r"url|URL"):
+            await values(api(template), "v")
+
+
+@pytest.mark.parametrize(
+    "paging",
+    [{}, {"next": "$.next"}, {"next": "$.token", "cursor": "from"}, {"offset": "from"}, {"page": "page"}],
+    ids=str,
+)
+@pytest.mark.parametrize("parameter", ["x", "{q}"])
+async def test_paging(paging, parameter):
+    async def handler(request):
+        assert request.query["q"] == "x"
+        start = int(request.query.get("from") or 2 * int(request.query.get("page", 1)) - 2)
+        token = start + 2 if start < 3 else None
+        following = token and f"?q=x&from={token}"
+        body = {"items": [{"n": n} for n in range(5)[start : start + 2]], "next": following, "token": token}
+        link = {"Link": f'</>; rel="first", <{following}>; rel="next"'} if following and not paging else {}
+        return web.json_response(body, headers=link)
+
+    async with web_server(handler) as url:
+        broker = federation(t=api(f"{url}/?q={parameter}", records="$.items", paging=paging))
+        query = "SELECT ?n { ?r :n ?n }" if parameter == "x" else "SELECT ?n { ?r :q 'x' ; :n ?n }"
+        assert await ask(broker, query) == bag(*(f"{n}^integer" for n in range(5)))
+
+
+async def test_pages_that_never_end_are_an_error():
+    async def handler(request):
+        return web.json_response([{"n": request.query.get("p")}])
+
+    async with web_server(handler) as url:
+        for paging, message in [({"page": "p", "max_pages": 3}, "max_pages"), ({"page": "other"}, "same page twice")]:
+            with pytest.raises(SourceError, match=message):
+                await values(api(url, paging=paging), "n")
+
+
+async def test_failures_retries_and_credentials():
+    statuses = [503]
+
+    async def handler(request):
+        assert request.headers["Authorization"] == "Bearer open-sesame"
+        if statuses:
+            return web.Response(status=statuses.pop(), headers={"Retry-After": "0"})
+        bodies = {"/ok": '{"v": 1}', "/html": "<html>"}
+        return web.Response(text=bodies[request.path]) if request.path in bodies else web.Response(status=404)
+
+    query = "SELECT ?v {{ ?r :id '{}' ; :v ?v }}".format
+    async with web_server(handler) as url:
+        source = api(url + "/{id}?api_key=hush-hush", auth={"bearer": "open-sesame"})
+        assert await ask(federation(t=source), query("ok")) == bag("1^integer")
+        assert not await ask(federation(t=source | {"no_records": [404]}), query("none"))
+        for name, message in [("none", r"404.*no_records"), ("html", "not valid JSON")]:
+            with pytest.raises(SourceError, match=message) as raised:
+                await ask(federation(t=source), query(name))
+            assert "hush" not in str(raised.value)
