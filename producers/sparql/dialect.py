@@ -44,8 +44,6 @@ class Dialect:
     """It rounds doubles and floats, and has some: their text is asked for beside them."""
     stable_blanks: bool = False
 
-    ordered: bool = True
-    """Whether it has always given the branches of a UNION in order."""
     cap: int | None = None
     last_cut: int | None = None
     largest: int = 0

@@ -53,8 +53,9 @@ def _is(kind: str, value: FilterExp) -> bool:
 def _on_terms(test: FilterExp) -> bool:
     """Tests that never fail, and that no spelling of a literal changes."""
     match test:
-        case Call("!", (inner,)):
-            return _on_terms(inner)
+        case Call("!", (Call(name) as inner,)):
+            # To Virtuoso a blank subject is an IRI too.
+            return name not in ("!", "isiri") and _on_terms(inner)
         case Call("=" | "!=" | "sameterm", (left, right)):
             return (_is("?", left) and _is("<", right)) or (_is("<", left) and _is("?", right))
         case Call(name, (argument,)) if name in _KINDS:

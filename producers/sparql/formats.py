@@ -46,7 +46,7 @@ class TsvReader:
     def feed(self, block: bytes, last: bool) -> list[Row]:
         data = self._rest + block
         if last and data and not data.endswith(b"\n"):
-            data += b"\n"
+            raise Malformed
         end = data.rfind(b"\n") + 1
         self._rest = data[end:]
         try:

@@ -233,12 +233,12 @@ class CountJob(RowsJob):
         for position, branch in enumerate(self.branches):
             body = branch.body(branch.pattern(dialect, self.is_careful), dialect)
             bounded = f"SELECT (1 AS ?one) WHERE {{ {body} }} LIMIT {self.bound}"
-            parts.append(f"{{ SELECT (COUNT(*) AS ?n) ({position} AS ?t) WHERE {{ {bounded} }} }}")
+            parts.append(f"{{ SELECT (COUNT(*) AS ?c0) ({position} AS ?t) WHERE {{ {bounded} }} }}")
 
         def deal(rows: list[Row]) -> list[tuple[int, list[Row]]]:
             return [(self.branches[position].number, group) for position, group in by_tag(rows, len(parts))]
 
-        return Select(("n", "t"), _union(parts), distinct=False), deal
+        return Select(("c0", "t"), _union(parts), distinct=False), deal
 
     def split(self, dialect: Dialect, ways: int = 2) -> Sequence[Job]:
         return super().split(replace(dialect, stable_blanks=True), ways)

@@ -15,12 +15,11 @@ from broker.machine.interfaces import Row
 from producers.sparql import spelling
 from producers.sparql.dialect import ACCEPT_TSV, ACCEPTS, Dialect, is_round
 from producers.sparql.formats import JsonReader, Malformed, Reader, reader_for
-from producers.sparql.select import END, SAMPLE, Written
+from producers.sparql.select import END, END_COLUMN, SAMPLE, Written
 
 _STABLE_LABEL = "nodeID://"
 _PAGE = re.compile(rb"(?i)<(!doctype\s+html|html|head>\s*<(title|meta)|body|h1)")
 _ERROR_TEXT = re.compile(rb"(?m)^##|!!!!>>#|SPARQL-QUERY:|[\w.]*(Exception|Error)\b")
-_first = itemgetter(0)
 
 
 class Again(Exception):
@@ -134,11 +133,8 @@ class Reply:
     def _ours(self, rows: list[Row], reader: Reader) -> list[Row]:
         """The rows that the Select asked for, as the data has them."""
         dialect, written = self._dialect, self._written
-        if written.marked and END in map(_first, rows):
-            position = len(rows) - 1 if rows[-1][0] == END else list(map(_first, rows)).index(END)
-            self._end_at = self.size + position + 1
-            self.size += 1
-            del rows[position]
+        if written.marked:
+            self._take_end(rows)
         self.size += len(rows)
         if isinstance(reader, JsonReader) and reader.typed_literals:
             dialect.virtuoso, dialect.tsv = True, False
@@ -148,12 +144,20 @@ class Reply:
             self._take_sample(rows, reader)
         if written.exact:
             rows = spelling.unrounded(rows, self._width)
-        elif written.sample:
+        elif len(written.columns) > self._width:
             rows = list(map(itemgetter(slice(self._width)), rows))
         if dialect.virtuoso and dialect.binds and not written.exact and spelling.has_floats(rows):
             dialect.rounds = True
             raise Again
         return spelling.respelled(rows, dialect) if dialect.respells else rows
+
+    def _take_end(self, rows: list[Row]) -> None:
+        mark = itemgetter(self._written.columns.index(END_COLUMN))
+        if mark(rows[-1]) == END or END in map(mark, rows):
+            position = len(rows) - 1 if mark(rows[-1]) == END else list(map(mark, rows)).index(END)
+            self._end_at = self.size + position + 1
+            self.size += 1
+            del rows[position]
 
     def _take_sample(self, rows: list[Row], reader: Reader) -> None:
         dialect, start = self._dialect, -len(SAMPLE)
@@ -186,12 +190,10 @@ class Reply:
                 dialect.cap = size
             body.exchange.error = f"cut at {size:,} rows"
             raise Short(size, capped)
-        if self._end_at and self._end_at != size:
-            # With no mark at its end, nothing would show that TSV was cut at the end of a line.
-            dialect.ordered = dialect.tsv = False
-            if reader.name == "TSV":
+        if self._end_at != size:
+            if reader.name == "TSV" and self._wants_tsv:
+                # With no mark at its end, nothing shows that TSV was not cut at the end of a line.
                 self.other_format()
-        if not self._end_at or not dialect.ordered:
             self.doubtful = size == dialect.cap or (is_round(size) and size >= largest) or reader.name == "TSV"
         dialect.format = reader.name
 

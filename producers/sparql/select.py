@@ -9,8 +9,17 @@ from dataclasses import dataclass
 from broker.graal.terms import TRUE, XSD, escaped
 from producers.sparql.dialect import Dialect
 
-END = "<urn:x-kgram:end>"
-SAMPLE = (f'"7"^^<{XSD}integer>', TRUE, '"12"', '"a\t\\"b"@en', f'"2001-02-03"^^<{XSD}date>', '"c"^^<urn:x-kgram:t>')
+# Oxigraph orders the branches of a UNION by their hashes. The numbers in these two IRIs were searched for, so that
+# the mark comes last there too, and the sample first. Where they do not, we lose some speed and no rows.
+END, END_COLUMN = "<urn:x-kgram:end:253420>", "c0"
+SAMPLE = (
+    f'"7"^^<{XSD}integer>',
+    TRUE,
+    '"12"',
+    '"a\t\\"b"@en',
+    f'"2001-02-03"^^<{XSD}date>',
+    '"c"^^<urn:x-kgram:type:146>',
+)
 SAMPLE_COLUMNS = tuple(f"kgram{number}" for number in range(len(SAMPLE)))
 _SAMPLE_BRANCH = " ".join(f"BIND({escaped(t)} AS ?{name})" for t, name in zip(SAMPLE, SAMPLE_COLUMNS, strict=True))
 
@@ -27,6 +36,7 @@ class Select:
     distinct: bool = True
     limit: int | None = None
     alone: str | None = None
+    prologue: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +50,7 @@ class Window:
 
 @dataclass(frozen=True, slots=True)
 class Written:
-    """A query's text and columns: those of the Select, then their full text if `exact`, then the sample's."""
+    """A query's text and columns: those of the Select, then their full text if `exact`, then the marks'."""
 
     text: str
     columns: tuple[str, ...]
@@ -60,7 +70,7 @@ def write(select: Select, dialect: Dialect, window: Window | None = None, marks:
     if marked:
         body = f"{head} {names} WHERE {{ {body} }}{tail}" if tail else body
         first = f"{{ {_SAMPLE_BRANCH} }}\nUNION " if sample else ""
-        body, tail = f"{first}{{ {body} }}\nUNION {{ BIND({END} AS ?{columns[0]}) }}", ""
+        body, tail = f"{first}{{ {body} }}\nUNION {{ BIND({END} AS ?{END_COLUMN}) }}", ""
     elif window and window.ordered and dialect.virtuoso and dialect.subselects:
         # Virtuoso refuses to sort for an OFFSET beyond 10,000, but not in a sub-select that has none.
         body = f"{{ {head} {names} WHERE {{ {body} }} ORDER BY {names} }}"
@@ -68,9 +78,13 @@ def write(select: Select, dialect: Dialect, window: Window | None = None, marks:
     if dialect.rounds:
         names += "".join(f' (IF(isNumeric(?{name}), STR(?{name}), "") AS ?kgram_{name})' for name in columns)
         columns += tuple(f"kgram_{name}" for name in columns)
+    if marked and END_COLUMN not in columns:
+        names, columns = f"{names} ?{END_COLUMN}", (*columns, END_COLUMN)
     if sample:
         names, columns = f"{names} {_variables(SAMPLE_COLUMNS)}", columns + SAMPLE_COLUMNS
-    return Written(f"{head} {names} WHERE {{\n{body}\n}}{tail}", columns, marked, sample, dialect.rounds)
+    return Written(
+        f"{select.prologue}{head} {names} WHERE {{\n{body}\n}}{tail}", columns, marked, sample, dialect.rounds
+    )
 
 
 def _variables(columns: tuple[str, ...]) -> str:

@@ -42,7 +42,8 @@ class ServiceJob(Job):
             exp = conjunction(Values(self.sent, tuple(rows)), exp)
         text = write_select(exp, self.variables)
         columns = tuple(variable_name(variable).lstrip("?") for variable in self.variables)
-        select = Select(columns or ("kgram",), f"{{ {text} }}", distinct=False, alone=text)
+        base = text[: text.index("> ") + 2] if text.startswith("BASE") else ""
+        select = Select(columns or ("c0",), f"{{ {text[len(base) :]} }}", distinct=False, alone=text, prologue=base)
         key, members = picker([self.variables.index(variable) for variable in self.sent]), frozenset(self.rows)
         tests = {b.variable for b in descendants(self.exp) if isinstance(b, Bind) and _is_test(b.value)}
 

@@ -38,7 +38,8 @@ async def _ends(ask: Ask, triple: str) -> dict[Term, tuple[int, End]] | None:
 def _query(triple: str, pattern: str) -> Select:
     """Terms are grouped first, so that the regular expression runs once for each and not for each triple."""
     terms = f"SELECT ?p ?x (COUNT(*) AS ?c) WHERE {{ {triple} }} GROUP BY ?p ?x"
-    key = f'IF(isIRI(?x), REPLACE(STR(?x), "^({pattern}).*$", "$1"), IF(isBlank(?x), "_", "\\""))'
+    # isBlank comes first: to Virtuoso every subject is an IRI.
+    key = f'IF(isBlank(?x), "_", IF(isIRI(?x), REPLACE(STR(?x), "^({pattern}).*$", "$1"), "\\""))'
     keys = f"SELECT ?p ?k (COUNT(*) AS ?d) (SUM(?c) AS ?n) WHERE {{ {{ {terms} }} BIND({key} AS ?k) }} GROUP BY ?p ?k"
     return Select(("p", "k", "d", "n"), f"{{ {keys} }}", limit=_MOST_ROWS)
 
