@@ -80,14 +80,20 @@ def growth(exp: Exp, bound: Variables) -> float:
 
 @dataclass(frozen=True, slots=True)
 class Flow:
-    """What reaches a step: about `rows` environments that bind `bound`. `early`: few of them will be read."""
+    """What reaches a step: about `rows` environments that bind `bound`. `early`: few of them will be read.
+
+    `counted` is the part of `rows` that comes from counts alone, with no guess at how joins fan out.
+    """
 
     bound: Variables = frozenset()
     rows: float = 1.0
     early: bool = False
+    counted: float = 1.0
 
     def after(self, exp: Exp) -> "Flow":
-        return Flow(self.bound | usage(exp).certain, min(_MOST, self.rows * growth(exp, self.bound)), self.early)
+        factor, used = growth(exp, self.bound), usage(exp)
+        sure = min(1.0, factor) if self.bound & used.mentioned else factor
+        return Flow(self.bound | used.certain, min(_MOST, self.rows * factor), self.early, min(_MOST, self.counted * sure))
 
 
 def descend(exp: Exp, flow: Flow, change: Callable[[Exp, Flow], Exp]) -> Exp:
@@ -110,5 +116,5 @@ def descend(exp: Exp, flow: Flow, change: Callable[[Exp, Flow], Exp]) -> Exp:
         case _ if children(exp):
             bound = flow.bound & passed(exp) if flow.bound else flow.bound
             streams = not isinstance(exp, tree.Order | tree.Group | tree.Slice)
-            flow = Flow(bound, flow.rows if bound else min(1.0, flow.rows), flow.early and streams)
+            flow = replace(flow if bound else Flow(rows=min(1.0, flow.rows)), bound=bound, early=flow.early and streams)
     return map_children(exp, lambda child: change(child, flow))

@@ -28,7 +28,7 @@ def _eager(exp: Exp, flow: Flow) -> Exp:
     def whole(target: Target) -> bool:
         if not target.source.producer.remote or target.count is None or target.bounded:
             return False
-        return few or (joined and worth_fetching(target.count, flow.rows / _DOUBT))
+        return few or (joined and worth_fetching(target.count, flow.counted / _DOUBT))
 
     later = {target.source for target in exp.targets if not whole(target)}
     return replace(exp, eager=frozenset(target.source for target in exp.targets) - later)
