@@ -22,8 +22,8 @@ from broker.results.writer import bare
 
 T = TypeVar("T")
 
-_QUERY = re.compile(r"[{\n]|^\s*(?:select|ask|construct|describe|prefix|base)\s+[^(.]|^\s*\w+\s*\(.*[^\w]$", re.I)
-_EXTENSION = re.compile(r"[\w)]\.(?:rq|sparql|graal|cgq|txt)$", re.I)
+_QUERY_START = re.compile(r"\s*(?:(?:select|ask|construct|describe|prefix|base)\s|\w+\s*\(|\[|$)", re.IGNORECASE)
+_FILE_NAME = re.compile(r"[^:]*\.\w+")
 _LITERAL = re.compile(r'"(.*)"(?:@([a-zA-Z]+(?:-[a-zA-Z0-9]+)*)|\^\^(\S+))?', re.DOTALL)
 _NAME = re.compile(r"<[^\s<>]*>|(?:[^\W\d][\w.-]*)?:\S+")
 
@@ -70,7 +70,7 @@ def _query_text(argument: str) -> tuple[str, Path | None]:
     elif os.path.exists(argument):
         file = Path(argument)
         text = files.read_text(file, notes=notes)
-    elif not argument.strip() or (_QUERY.search(argument) and not _EXTENSION.search(argument)):
+    elif "{" in argument or "\n" in argument or (_QUERY_START.match(argument) and not _FILE_NAME.fullmatch(argument)):
         text = argument
     else:
         folder, name = os.path.split(argument)

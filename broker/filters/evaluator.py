@@ -196,7 +196,7 @@ def _connective(decisive: bool, operands: list[Closure]) -> Closure:
     def connect(environment: Environment) -> bool | None:
         outcome: bool | None = not decisive
         for operand in operands:
-            truth = operand(environment)
+            truth: bool | None = operand(environment)
             if truth is decisive:
                 return decisive
             if truth is None:

@@ -56,19 +56,22 @@ def _translated(pattern: str, flags: str) -> str:
     outside = {".": "(?s:.)" if "s" in flags else r"[^\n\r]", "$": "$" if "m" in flags else r"\Z", "{": r"\{"}
     parts: list[str] = []
     bare: list[str] = []
-    depth = 0
+    depth, previous = 0, ""
+    # A class gets double brackets, so that [^a-z-[0-4]] becomes [[^a-z]--[[0-4]]]: it negates, then subtracts.
     for token in _TOKEN.findall(pattern):
         if token[0] == "\\":
             part = _CLASSES.get(token) or token.replace("{Is", "{Block=")
         elif depth:
-            part = "--[" if token == "-[" else token if token in "-]^" else re.escape(token)
+            inside = {"-[": "]--[[", "]": "]" if previous == "]" else "]]", "-": "-", "^": "^"}
+            part = inside.get(token) or re.escape(token)
             depth += (token == "-[") - (token == "]")
         elif "x" in flags and token in " \t\n\r":
             continue
         else:
-            part = outside.get(token, token)
+            part = outside.get(token) or token.replace("[", "[[")
             depth += "[" in token
         parts.append(part)
+        previous = token
         bare.append("_" if depth or token[0] == "\\" else token)
     _check_shape(bare)
     return "".join(parts)

@@ -1,5 +1,6 @@
 """The table of formats, and the writing of an answer as it streams."""
 
+import asyncio
 from collections.abc import AsyncGenerator, Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -74,7 +75,8 @@ async def write(answer: Answer, format: str, *, spreadsheet: bool = False) -> As
         if text := start + writer.batch(batch):
             yield _encoded(text)
         start = ""
-    if text := start + "".join(writer.end()):
+    ending = await asyncio.to_thread("".join, writer.end()) if writer.writes_at_end else "".join(writer.end())
+    if text := start + ending:
         yield _encoded(text)
 
 

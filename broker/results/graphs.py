@@ -166,6 +166,8 @@ def _xml_value(term: Term) -> str:
 class ConceptualWriter(Writer):
     """CGIF, DLGP and DOT need all the graphs at once, as these share their blank nodes."""
 
+    writes_at_end = True
+
     def __init__(self, name: str, head: Head) -> None:
         super().__init__(head)
         self._name = name
@@ -178,4 +180,4 @@ class ConceptualWriter(Writer):
     def end(self) -> Iterable[str]:
         from broker.results.conceptual import cgif, dlgp, dot
 
-        return {"cgif": cgif, "dlgp": dlgp, "dot": dot}[self._name](self._graphs, self.head.prefixes)
+        yield from {"cgif": cgif, "dlgp": dlgp, "dot": dot}[self._name](self._graphs, self.head.prefixes)

@@ -37,6 +37,8 @@ class Head:
 class Writer:
     """The text of an answer is `start()`, then `batch(rows)` for each batch, then the pieces of `end()`."""
 
+    writes_at_end = False
+
     def __init__(self, head: Head) -> None:
         self.head = head
 
