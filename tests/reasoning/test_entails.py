@@ -63,6 +63,7 @@ def test_each_regime_entails_what_the_weaker_ones_do(saved, premise, conclusion,
         (':a :p "one"^^xsd:integer .', "not a well-formed literal"),
         (':a :p "1" . :p rdfs:range xsd:integer .', '"1" is not a value of'),
         (":a a xsd:date, xsd:time .", "none in common"),
+        ("rdf:Property rdfs:subClassOf xsd:nonNegativeInteger, xsd:nonPositiveInteger .", "value of"),
         ("xsd:short rdfs:subClassOf xsd:byte .", "is not a value of"),
     ],
 )
@@ -116,6 +117,12 @@ def test_unknown_is_neither_true_nor_false(saved):
 def test_wrong_arguments(options, message):
     with pytest.raises(ConfigError, match=message):
         entails(**{"premises": Graph(), "conclusion": Graph(), **options})
+
+
+def test_an_empty_conclusion_holds_with_a_warning(saved):
+    empty = saved("")
+    result = CliRunner().invoke(command, [saved(":a :p :b ."), empty])
+    assert (result.stdout.splitlines()[0], result.stderr) == ("true", f"warning: {empty} holds no edges\n")
 
 
 def test_named_graphs_are_refused_rather_than_ignored(saved):

@@ -51,7 +51,7 @@ PATTERNS = [
     f"?x a ?c MINUS {{ ?x a {A} }}",
     f"?x {Q}/a ?c",
     f"?x {Q}+ ?y",
-    f"?x {Q}* ?y",
+    f"?x a {A} ; {Q}* ?y",
     f"?x ({Q}/^{R})+ ?y",
     f"?x (a|{P})+ {A}",
     f"{X} {R}?/a ?y",

@@ -1,24 +1,16 @@
 """The W3C's tests of RDF 1.1 Semantics, and its SPARQL tests for the RDF and RDFS entailment regimes."""
 
-from collections import Counter
-from pathlib import Path
-from urllib.parse import urlparse
-from urllib.request import url2pathname
-
+import pyoxigraph as ox
 import pytest
-from rdflib import RDF, BNode, Graph, Literal, Namespace
-from rdflib.query import Result
+import rdflib
 
 from broker import Broker, entails
-from tests.support.needs import shared
+from tests.support.compare import ask, from_file, same
+from tests.support.manifests import Graph, local_name, path_of, root
 
-MF = Namespace("http://www.w3.org/2001/sw/DataAccess/tests/test-manifest#")
-QT = Namespace("http://www.w3.org/2001/sw/DataAccess/tests/test-query#")
-SD = Namespace("http://www.w3.org/ns/sparql-service-description#")
-REGIME = Namespace("http://www.w3.org/ns/entailment/")
-
-SEMANTICS = Graph().parse(shared("w3c", "rdf", "rdf11", "rdf-mt", "manifest.ttl"))
-SPARQL = Graph().parse(shared("w3c", "sparql", "sparql11", "entailment", "manifest.ttl"))
+SEMANTICS = Graph(root() / "rdf/rdf11/rdf-mt/manifest.ttl")
+SPARQL = Graph(root() / "sparql/sparql11/entailment/manifest.ttl")
+REGIMES = {ox.NamedNode(f"http://www.w3.org/ns/entailment/{name}") for name in ("RDF", "RDFS")}
 
 BEYOND_SUBSUMPTION = {
     "rdf01": "needs rdfD2: each label is an rdf:Property",
@@ -32,54 +24,40 @@ BEYOND_SUBSUMPTION = {
 
 
 def entries(manifest):
-    return list(manifest.items(next(manifest.objects(None, MF.entries))))
-
-
-def path(address):
-    return Path(url2pathname(urlparse(address).path))
+    (subject,) = manifest.having("entries")
+    return list(manifest.members(manifest.one(subject, "entries")))
 
 
 def regime_tests():
     for test in entries(SPARQL):
-        regimes = SPARQL.value(SPARQL.value(test, MF.action), SD.entailmentRegime)
-        if {REGIME.RDF, REGIME.RDFS} & {regimes, *SPARQL.items(regimes)}:
-            reason = BEYOND_SUBSUMPTION.get(test.fragment)
+        regimes = SPARQL.one(SPARQL.one(test, "action"), "entailmentRegime")
+        if REGIMES & {regimes, *SPARQL.members(regimes)}:
+            reason = BEYOND_SUBSUMPTION.get(local_name(test))
             marks = [pytest.mark.xfail(reason=reason, raises=AssertionError)] if reason else []
-            yield pytest.param(test, id=test.fragment, marks=marks)
+            yield pytest.param(test, id=local_name(test), marks=marks)
 
 
 def test_the_suites_are_read_whole():
     assert (len(entries(SEMANTICS)), len(list(regime_tests()))) == (48, 39)
 
 
-@pytest.mark.parametrize("test", entries(SEMANTICS), ids=lambda test: test.fragment)
+@pytest.mark.parametrize("test", entries(SEMANTICS), ids=local_name)
 def test_semantics(test):
-    premise, result = SEMANTICS.value(test, MF.action), SEMANTICS.value(test, MF.result)
-    asks_consistency = isinstance(result, Literal)
+    result = SEMANTICS.one(test, "result")
+    asks_consistency = isinstance(result, ox.Literal)
     verdict = entails(
-        path(premise),
-        Graph() if asks_consistency else path(result),
-        SEMANTICS.value(test, MF.entailmentRegime).lower(),
-        datatypes=SEMANTICS.items(SEMANTICS.value(test, MF.recognizedDatatypes)),
+        path_of(SEMANTICS.one(test, "action").value),
+        rdflib.Graph() if asks_consistency else path_of(result.value),
+        SEMANTICS.one(test, "entailmentRegime").value.lower(),
+        datatypes=[name.value for name in SEMANTICS.members(SEMANTICS.one(test, "recognizedDatatypes"))],
     )
-    positive = SEMANTICS.value(test, RDF.type) == MF.PositiveEntailmentTest
+    positive = local_name(SEMANTICS.one(test, "type")) == "PositiveEntailmentTest"
     assert (verdict.inconsistent if asks_consistency else verdict.holds) == positive
-
-
-def counted(rows, names):
-    """No expected result has two blank nodes, so their labels need no mapping."""
-    return Counter(tuple("_" if isinstance(row[name], BNode) else row[name] for name in names) for row in rows)
 
 
 @pytest.mark.parametrize("test", list(regime_tests()))
 async def test_sparql_regimes_under_subsumption(test):
-    action = SPARQL.value(test, MF.action)
-    async with Broker.from_dict({"sources": {"data": path(SPARQL.value(action, QT.data))}}) as broker:
-        found = await broker.query(path(SPARQL.value(action, QT.query)).read_text(), matcher="subsumption")
-    with path(SPARQL.value(test, MF.result)).open("rb") as file:
-        expected = Result.parse(file, format="xml")
-    if expected.type == "ASK":
-        assert found.boolean == expected.askAnswer
-    else:
-        names = list(map(str, expected.vars))
-        assert counted(found, names) == counted(expected, names)
+    data, query = (path_of(SPARQL.one(SPARQL.one(test, "action"), name).value) for name in ("data", "query"))
+    async with Broker.from_dict({"sources": {"data": data}}) as broker:
+        found = await ask(broker, query.read_text(encoding="utf-8"), matcher="subsumption")
+    assert same(found, from_file(path_of(SPARQL.one(test, "result").value)))

@@ -52,12 +52,12 @@ class Closure:
             self._budget.spend()
             self._follow(self._waiting.popleft())
 
-    def undecided(self) -> tuple[Term, list[Term]] | None:
-        """A node that must denote one of very few values, such as a boolean, and those values."""
+    def undecided(self) -> tuple[Term, list[Term]]:
+        """A node that must denote one of very few values, such as a boolean, and those values; else no values."""
         for node, datatypes in self._datatypes_of.items():
             if node not in self._same and (values := self._datatypes.few_values(datatypes)):
                 return node, values
-        return None
+        return "", []
 
     def _add(self, fact: Fact, rule: str) -> None:
         if fact not in self.facts:

@@ -48,7 +48,7 @@ def _by_value(premise: Sequence[Fact], datatypes: Datatypes, budget: Budget) -> 
 def _by_cases(
     premise: list[Fact], conclusion: Sequence[Fact], regime: Regime, datatypes: Datatypes, budget: Budget
 ) -> Decision:
-    """There is one case, unless no projection exists and some node must be one of a few values."""
+    """A node that can have but one value is given it. One with two is given each, if no projection does without."""
     arcs = list(dict.fromkeys(tuple(map(datatypes.vertex, fact)) for fact in conclusion))
     named = (term for term in _terms(arcs) if not is_blank(term) and not datatypes.is_ill_typed(term))
     vocabulary = [*_terms(premise), *named]
@@ -62,10 +62,10 @@ def _by_cases(
         except Inconsistent as clash:
             clashes.append(clash)
             continue
-        if (projection := project(arcs, closure.facts, budget)) is not None:
+        node, values = closure.undecided()
+        if len(values) != 1 and (projection := project(arcs, closure.facts, budget)) is not None:
             proofs.append(_proof(arcs, projection, closure, case))
-        elif undecided := closure.undecided():
-            node, values = undecided
+        elif values:
             waiting += [{**case, node: value} for value in values]
         else:
             return Decision(False, _obstacle(arcs, closure))

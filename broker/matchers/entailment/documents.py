@@ -67,6 +67,8 @@ class Documents:
                 self.warnings += source.producer.notes
             finally:
                 await source.close()
+        if not facts:
+            self.warnings.append(f"{address} holds no edges")
         return facts
 
 
