@@ -57,6 +57,7 @@ class Compiler:
     def _conjunction(self, block: Block, outer: set[Term]) -> Exp:
         related = outer | {node for relation in block.relations for node in nodes_of(relation)}
         concepts = block.concepts
+        related |= {c.value for c in concepts if c.value and related.intersection([c.defines, *c.uses])}
         parts: list[Exp] = [exp for concept in concepts if concept.value for exp in _coreferences(concept)]
         parts += [Edge(TYPE, (node_of(c), label)) for c in concepts for label in self._stated(c, related)]
         parts += [Edge(r.type, nodes_of(r)) for r in block.relations if r.type]

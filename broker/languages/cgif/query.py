@@ -101,7 +101,9 @@ class _QueryReader(Reader):
     def _braces(self) -> list[Item]:
         self._comments()
         self.expect("{")
-        return self.graph("}")
+        items = self.graph("}")
+        self.take("}")
+        return items
 
     def _names(self) -> dict[Variable, int]:
         """The labels after select or describe, with their places; none for `*`."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from broker.graal import terms
 from broker.graal.names import Names
-from broker.graal.terms import FALSE, TRUE, Term, Variable
+from broker.graal.terms import FALSE, TRUE, XSD, Term, Variable
 from broker.languages.cgif import datatypes
 from broker.languages.cgif.scanner import IRI, LABEL, PREFIXED, WORD, Scanner
 from broker.languages.cgif.syntax import Actor, Concept, Item, Negation, Origin, Relation, Separator
@@ -20,11 +20,10 @@ _MARKER = re.compile(r"#(?:([0-9]+)|\w*)")
 _QUANTIFIER = re.compile(r"@\w*")
 _PREFIX = re.compile(rf"@?prefix\s+({WORD})?:\s*{IRI.pattern}(?:[ \t]*\.)?", re.IGNORECASE)
 _DIRECTIVE = re.compile(rf"/\* @(?:prefix ({WORD})?:|(vocab|variadic)) {IRI.pattern} \*/")
-_CLOSED_COMMENT = re.compile(r";[^;]*;")
-_OPEN_COMMENT = re.compile(r";[^\])>]*")
-_LAYOUT = ";CGHSD"
+_IN_COMMENT = re.compile(r"[;\[\]()<>]")
+_OPENERS = {"]": "[", ")": "(", ">": "<"}
 # Most of a large file has one of these two shapes, which one match reads.
-_PLAIN_RELATION = re.compile(rf"\(({WORD})((?: ++(?:{WORD}|\?{LABEL}))++)\)")
+_PLAIN_RELATION = re.compile(rf"\(({WORD})((?: ++(?:{WORD}|\?{LABEL}|[0-9]++))++)\)")
 _PLAIN_CONCEPT = re.compile(rf"\[({WORD})(?:: ++({WORD})|:? *+\*({LABEL}))\]")
 
 
@@ -35,22 +34,22 @@ class Reader(Scanner):
     `/* @prefix p: <iri> */`, `/* @vocab <iri> */`, and `/* @variadic <iri> */` for a relation of several arities.
     """
 
-    gap = re.compile(r"[\s\ufeff]*+")
+    gap = re.compile(r"[\s\ufeff]*+(/\*|;)?")
 
     def __init__(self, origin: Origin, names: Names) -> None:
         super().__init__(origin, names)
         self.variadic: set[Term] = set()
         self._words: dict[str, Term] = {}
-        self._depth = 0
+        self._closers: list[str] = []
         self.move(0)
 
     def document(self) -> Iterator[Item]:
         """The items of a whole file."""
-        while self.prologue() or self.at < len(self.text):
-            start = self.at
-            if self.take("."):
-                yield Separator(start)
-            elif self.at < len(self.text):
+        while first := self.peek():
+            if first == ".":
+                yield Separator(self.at)
+                self.take(".")
+            elif first in "[(" or not self.prologue():
                 yield self.item("a concept '[' or a relation '('")
 
     def prologue(self) -> bool:
@@ -65,9 +64,9 @@ class Reader(Scanner):
         return self.at > start
 
     def graph(self, closer: str) -> list[Item]:
-        """The items up to a closing bracket, which is read too."""
+        """The items up to a closing bracket."""
         items = []
-        while not self.take(closer):
+        while self.peek() != closer:
             if not self._line_comment():
                 items.append(self.item(f"a concept '[', a relation '(' or '{closer}'"))
         return items
@@ -83,14 +82,15 @@ class Reader(Scanner):
                 raise self.expected("'[' after '~'")
             negated = self._concept()
             return Negation(start, negated.graph if negated == Concept(negated.at, graph=negated.graph) else [negated])
-        if self.take("<"):
+        if first == "<":
             return self._actor(start)
         raise self.expected(wanted)
 
     def move(self, to: int) -> None:
-        super().move(to)
-        while self.text.startswith(("/*", ";"), self.at):
-            super().move(self._comment_end())
+        while (gap := self.gap.match(self.text, to)) and gap[1]:
+            self.at = gap.start(1)
+            to = self._comment_end()
+        self.at = gap.end() if gap else to
 
     def word(self, text: str) -> Term:
         """The IRI for a bare word; a large file holds one copy of each."""
@@ -118,16 +118,26 @@ class Reader(Scanner):
     def _comment_end(self) -> int:
         text, start = self.text, self.at
         if text[start] == ";":
-            # CharGer's layout comments have no second semicolon: they run to the node's closing bracket.
-            closed = None if text.startswith(_LAYOUT, start) else _CLOSED_COMMENT.match(text, start)
-            found = closed or (self._depth and _OPEN_COMMENT.match(text, start))
-            end = found.end() if found else 0
+            end = self._semicolon_end()
         else:
-            end = text.find("*/", start + 2) + 2
+            end = found + 2 if (found := text.find("*/", start + 2)) > 0 else 0
             self._directive(start)
-        if end <= start + 1:
+        if end <= start:
             raise self.origin.error("this comment is never closed", start)
         return end
+
+    def _semicolon_end(self) -> int:
+        """The draft ends a comment with a second semicolon; in ISO and CharGer it runs to the closing bracket."""
+        closer = self._closers[-1] if self._closers else ""
+        depth, first = 0, 0
+        for found in _IN_COMMENT.finditer(self.text, self.at + 1):
+            if found[0] == ";":
+                return found.end()
+            depth += (found[0] == _OPENERS.get(closer)) - (found[0] == closer)
+            first = first or (found.start() if found[0] == closer else 0)
+            if depth < 0:
+                break
+        return first
 
     def _directive(self, at: int) -> None:
         found = _DIRECTIVE.match(self.text, at)
@@ -148,10 +158,14 @@ class Reader(Scanner):
         self.move(len(self.text) if end < 0 else end)
         return True
 
-    def _enter(self) -> None:
-        self._depth += 1
-        if self._depth > MAX_NESTING:
+    def _enter(self, closer: str) -> None:
+        self._closers.append(closer)
+        if len(self._closers) > MAX_NESTING:
             raise self.origin.error(f"the graph is nested too deeply: the limit is {MAX_NESTING} levels", self.at)
+        self.move(self.at + 1)
+
+    def _leave(self) -> None:
+        self._closers.pop()
         self.move(self.at + 1)
 
     def _concept(self) -> Concept:
@@ -161,13 +175,13 @@ class Reader(Scanner):
             types, value = (self.word(plain[1]),), plain[2] and self.word(plain[2])
             self.move(plain.end())
             return Concept(start, types, value, plain[3] and f"?{plain[3]}", (), plain[1])
-        self._enter()
+        self._enter("]")
         concept = Concept(start)
         self._types(concept)
         while self.peek() != "]" and not self.starts_graph():
             self._referent(concept)
         concept.graph = self.graph("]")
-        self._depth -= 1
+        self._leave()
         datatypes.settle(concept, self.vocab)
         return concept
 
@@ -253,16 +267,19 @@ class Reader(Scanner):
     def _relation(self) -> Relation:
         start = self.at
         if plain := _PLAIN_RELATION.match(self.text, start):
-            word = self.word
-            nodes = [text if text[0] == "?" else BOOLEANS.get(text) or word(text) for text in plain[2].split()]
-            relation = Relation(start, word(plain[1]), nodes, plain[1])
+            relation = Relation(start, self.word(plain[1]), list(map(self._plain, plain[2].split())), plain[1])
             self.move(plain.end())
             return relation
-        self._enter()
+        self._enter(")")
         relation = self._relation_head(start)
         relation.arguments = self._arguments(")")
-        self._depth -= 1
+        self._leave()
         return relation
+
+    def _plain(self, text: str) -> Term:
+        if text[0] == "?":
+            return text
+        return terms.literal(text, f"{XSD}integer") if text[0] <= "9" else BOOLEANS.get(text) or self.word(text)
 
     def _relation_head(self, start: int) -> Relation:
         """`type`, `type: *r`, `*r` or `?r`."""
@@ -287,16 +304,16 @@ class Reader(Scanner):
         return relation
 
     def _actor(self, start: int) -> Actor:
-        self._depth += 1
+        self._enter(">")
         if self.type_label()[0] is None:
             raise self.expected("the name of an actor")
         actor = Actor(start, self._arguments(">"))
-        self._depth -= 1
+        self._leave()
         return actor
 
     def _arguments(self, closer: str) -> list[Concept | Term]:
         arguments: list[Concept | Term] = []
-        while not self.take(closer):
+        while self.peek() != closer:
             start, first = self.at, self.peek()
             if first == "[":
                 arguments.append(self._concept())

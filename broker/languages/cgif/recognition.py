@@ -22,14 +22,14 @@ _STAND_INS = {"<": "i:i", "#": " ", "\\": "x"}
 _WORD = r"[^\W\d][\w.\u0300-\u036f-]*+"
 _NAME = r"[\w.-]*+:[\w.%/-]++"
 _ONLY_CGIF = re.compile(
-    rf"\[\s*+(?:(?!a\b){_WORD}(?!:)|⊤|\*|:\s*+[#*]"  # [Cat ...   [*x]
+    rf"\[\s*+(?:(?!a\b){_WORD}(?!:)|[⊤*\x22]|:\s*+[#*]"  # [Cat ...   [*x]
     rf"|(?:{_NAME}|{_WORD}:)\s*+(?:[\]&]|\*{_WORD}(?!:))"  # [ex:Cat]   [ex:Cat *x]
     rf"|{_NAME}:\s)"  # [ex:Cat: ...
     rf"|^\s*+(?:~|\(\s*+(?:\*|(?!(?i:true|false)\b){_WORD}(?!:\S)))"  # (on ...
 )
 _TYPE_AND_COLON = re.compile(rf"\[\s*+({_WORD}):(?![\w])")
 _PREFIX = re.compile(r"prefix\s+([\w.-]++):", re.IGNORECASE)
-_RELATION = re.compile(rf"\s*+\(\s*+{_NAME}")
+_RELATION = re.compile(rf"\(\s*+(?:{_NAME}|(?!(?i:true|false)\b){_WORD})")
 _PIECE = re.compile(r"[\[\]()]|[^\s\[\]()]+")
 
 
@@ -49,17 +49,21 @@ def is_query(text: str) -> bool:
         return True
     if set(_TYPE_AND_COLON.findall(body)) - set(_PREFIX.findall(text, 0, start.end())):
         return True
-    return bool(_RELATION.match(body)) and _only_brackets(body)
+    starts = _bracketed(body)
+    return len(starts) > 1 or any(_RELATION.match(body, start) for start in starts)
 
 
-def _only_brackets(body: str) -> bool:
-    """A SPARQL collection is followed by a predicate; a relation only by other nodes and filters."""
-    depth = 0
-    for piece in (found[0] for found in _PIECE.finditer(body)):
+def _bracketed(body: str) -> list[int]:
+    """Where the first group's nodes start, if it holds only nodes and filters. SPARQL has predicates between them."""
+    depth, starts, previous = 0, [], ""
+    for found in _PIECE.finditer(body):
+        piece = found[0].lower()
         if piece in ("[", "("):
+            starts += [found.start()] * (depth == 0 and previous != "filter")
             depth += 1
         elif piece in ("]", ")"):
             depth -= 1
-        elif depth == 0 and piece.lower() != "filter":
-            return piece.startswith("}")
-    return True
+        elif depth == 0 and piece != "filter":
+            return starts if piece.startswith("}") else []
+        previous = piece
+    return starts

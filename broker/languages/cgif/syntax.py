@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
@@ -94,11 +94,3 @@ Item: TypeAlias = Concept | Relation | Actor | Negation | Comparison | Separator
 def with_unix_lines(text: str) -> str:
     """Text whose lines end with LF alone. A file converted twice has CR CR LF."""
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
-
-
-def flattened(items: Iterable[Item]) -> Iterable[Item]:
-    """The items, each relation after the concepts that are written among its arguments."""
-    for item in items:
-        if isinstance(item, Relation | Actor):
-            yield from (argument for argument in item.arguments if isinstance(argument, Concept))
-        yield item
