@@ -19,7 +19,7 @@ SPACE = r"(?:[ \t\r\n]++|\#[^\r\n]*+)*+"
 
 
 @cache
-def token_pattern(graal: bool, wide: bool) -> re.Pattern[str]:
+def _token_pattern(graal: bool, wide: bool) -> re.Pattern[str]:
     """One token, after any space. Letters beyond ASCII are slow to compile, so only `wide` texts get them."""
     letter = "A-Za-z" + (_WIDE_LETTERS if wide else "")
     inner = f"{letter}_0-9" + (_WIDE_MARKS if wide else "")
@@ -42,6 +42,12 @@ def token_pattern(graal: bool, wide: bool) -> re.Pattern[str]:
     return re.compile(SPACE + "(?:" + "|".join(f"(?P<{kind}>{body})" for kind, body in kinds.items()) + ")")
 
 
+def is_token(text: str, kind: str) -> bool:
+    """Whether GRAAL reads the whole text as one token of this kind."""
+    found = _token_pattern(True, not text.isascii()).match(text)
+    return found is not None and found[kind] == text
+
+
 def check_size(source: str, file: str | None) -> None:
     if len(source) > MAX_CHARACTERS:
         raise QueryError(f"the query has {len(source):,} characters, and the limit is {MAX_CHARACTERS:,}", file=file)
@@ -55,7 +61,7 @@ class Lexer:
     def __init__(self, source: str, file: str | None = None, offset: int = 0) -> None:
         check_size(source, file)
         self.source, self.file = source, file
-        self._match = token_pattern(self.graal, not source.isascii()).match
+        self._match = _token_pattern(self.graal, not source.isascii()).match
         self.kind = self.key = self.text = ""
         self.start = self.end = self.previous_end = offset
         self._depth = self._deepest = 0

@@ -20,8 +20,11 @@ class Notation(ABC):
     @abstractmethod
     def exists(self, exp: Exp, negated: bool) -> str: ...
 
+    def keyword(self, word: str) -> str:
+        return word
+
     def function(self, name: str, arguments: tuple[FilterExp, ...]) -> str:
-        return f"{self.term(name) if name[0] == '<' else name}({self.values(arguments)})"
+        return f"{self.term(name) if name[0] == '<' else self.keyword(name)}({self.values(arguments)})"
 
     def values(self, values: Iterable[FilterExp]) -> str:
         return ", ".join([self.value(value) for value in values])
@@ -52,14 +55,14 @@ class Notation(ABC):
         first, *others = call.arguments
         left = self.value(first, level if level > COMPARISON else level + 1)
         if call.name in ("in", "not in"):
-            return f"{left} {call.name} ({self.values(others)})"
+            return f"{left} {self.keyword(call.name)} ({self.values(others)})"
         return f" {call.name} ".join([left, *[self.value(other, level + 1) for other in others]])
 
     def aggregate(self, aggregate: Aggregate) -> str:
         inside = "*" if aggregate.name == "count*" else self.values(aggregate.arguments) or "*"
         if aggregate.separator != " ":
-            inside += f"; separator={escaped(literal(aggregate.separator))}"
-        return f"{aggregate.name.rstrip('*')}({'distinct ' * aggregate.distinct}{inside})"
+            inside += f"; {self.keyword('separator')}={escaped(literal(aggregate.separator))}"
+        return self.keyword(f"{aggregate.name.rstrip('*')}({'distinct ' * aggregate.distinct}") + f"{inside})"
 
     def path(self, regexp: RegExp, weakest: int = _CHOICE) -> str:
         match regexp:

@@ -10,6 +10,9 @@ from tests.support import compare
 from tests.support.manifests import query_cases
 
 NO_PREFIXES = Names(prefixes={})
+EXCEPTIONS = {
+    "sparql10/sort/dawg-sort-11": 'sorts "a" apart from "a"^^xsd:string, which are one term (RDF 1.1 Concepts, 3.3)',
+}
 
 
 def parameters(wanted, exceptions=()):
@@ -39,9 +42,12 @@ def uses_default_graph_only(case):
 
 
 def is_right(actual, case):
-    """Terms must be the same, except that a computed number may have any spelling, as the standard fixes none."""
+    """Terms must be the same, except that a computed number may have any spelling, as the standard fixes none.
+
+    Numbers are compared by value in tsv03 too, whose expected file writes 1.0e6 for the data's 1.0E6.
+    """
     question, expected = question_of(case), compare.from_file(case.result)
-    if _has(question, tree.Bind):
+    if _has(question, tree.Bind) or case.name.endswith("/tsv03"):
         actual, expected = compare.by_value(actual), compare.by_value(expected)
     if case.lax:
         return len(actual) <= len(expected) and compare.same(compare.distinct(actual), compare.distinct(expected))

@@ -5,14 +5,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
 
-from broker.errors import suggestion
+from broker.errors import QueryError, suggestion
 from broker.graal import terms, tree
 from broker.graal.names import Names
 from broker.graal.terms import Term, Variable
 from broker.graal.tree import Aggregate, Call, Edge, Exists, Exp, FilterExp, Question
 from broker.languages.expressions import AND, PRECEDENCE, ExpressionReader
-from broker.languages.lexer import token_pattern
-from broker.languages.reader import number
+from broker.languages.lexer import is_token
 from broker.languages.scope import visible
 
 T = TypeVar("T")
@@ -139,18 +138,15 @@ class Parser(ExpressionReader):
     def _quoted_label(self) -> Term:
         """The paper puts every label in single quotes."""
         at, text = self.start, self.string()
-        token = token_pattern(True, not text.isascii()).fullmatch(text)
-        kind = token.lastgroup if token and token.start(token.lastgroup or 0) == 0 else None
-        if kind == "variable":
-            return "?" + text[1:]
-        if kind == "number":
-            return number(text)
-        if kind == "blank":
-            return "?._." + text[2:]
-        if not text or (text[0] in '?"<' and kind != "iri"):
-            raise self.error("this is not a label; a literal goes in double quotes, with no others around it", at)
         try:
+            if text in ("true", "false") or text.startswith(("?", "$", '"', "<", "_:")) or is_token(text, "number"):
+                inside = Parser(text, replace(self.names, prefixes=self.prefixes), self.base)
+                label = inside._label()
+                inside.finish()
+                return label
             return replace(self.names, prefixes=self.prefixes).resolve(text)
+        except QueryError as error:
+            raise self.error(f"in this label: {error.cause}", at) from None
         except KeyError as error:
             prefix = error.args[0]
             hint = suggestion(prefix, self.prefixes) or "; a literal goes in double quotes"

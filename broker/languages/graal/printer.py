@@ -7,7 +7,7 @@ from dataclasses import replace
 from broker.graal import terms, tree
 from broker.graal.terms import Term
 from broker.graal.tree import Aggregate, Exp, FilterExp, Question
-from broker.languages.lexer import token_pattern
+from broker.languages.lexer import is_token
 from broker.languages.notation import Notation
 from broker.languages.reader import number
 from broker.languages.scope import visible
@@ -34,11 +34,6 @@ def write_filter(value: FilterExp, prefixes: Mapping[str, str] | None = None) ->
     return _Printer(prefixes or {}).value(value)
 
 
-def _is_token(text: str, kind: str) -> bool:
-    found = token_pattern(True, not text.isascii()).match(text)
-    return found is not None and found[kind] == text
-
-
 def _set(items: Iterable[str]) -> str:
     return "{" + ", ".join(items) + "}"
 
@@ -58,7 +53,7 @@ class _Printer(Notation):
 
     def term(self, term: Term) -> str:
         if terms.is_variable(term):
-            return term if _is_token(term, "variable") else "?" + terms.escaped(terms.literal(term[1:]))
+            return term if is_token(term, "variable") else "?" + terms.escaped(terms.literal(term[1:]))
         if terms.is_iri(term):
             return self._iri(term)
         if not terms.is_literal(term):
@@ -66,7 +61,7 @@ class _Printer(Notation):
         text, datatype, _ = terms.split_literal(term)
         if datatype is None:
             return terms.escaped(term)
-        if term in (terms.TRUE, terms.FALSE) or (term == number(text) and _is_token(text, "number")):
+        if term in (terms.TRUE, terms.FALSE) or (term == number(text) and is_token(text, "number")):
             return text
         return f"{terms.escaped(terms.literal(text))}^^{self._iri(terms.iri(datatype))}"
 
@@ -74,7 +69,7 @@ class _Printer(Notation):
         for prefix, namespace in self._prefixes:
             if term.startswith(namespace, 1) and "\\" not in term:
                 short = f"{prefix}:{term[1 + len(namespace) : -1]}"
-                if _is_token(short, "prefixed"):
+                if is_token(short, "prefixed"):
                     self.used[prefix] = namespace
                     return short
         return terms.escaped(term)

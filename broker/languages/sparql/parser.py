@@ -74,7 +74,7 @@ class Parser(PatternReader):
         if outermost:
             self._from()
         pattern = self._where()
-        self._clauses(clauses)
+        self._clauses(clauses, pattern)
         if columns:
             self._project(columns, pattern, clauses)
         elif clauses.grouped:
@@ -169,16 +169,13 @@ class Parser(PatternReader):
 
     def _modified(self, pattern: Exp) -> Exp:
         clauses = Clauses()
-        self._clauses(clauses)
+        self._clauses(clauses, pattern)
         return self._solutions(pattern, clauses)
 
     def _solutions(self, pattern: Exp, clauses: Clauses) -> Exp:
         if not clauses.grouped:
             return solutions(pattern, clauses, ())
         star = visible(pattern)
-        for bind in clauses.key_binds:
-            if bind.variable in star:
-                raise self.error(f"GROUP BY ... AS needs a new variable, and {bind.variable} is already in use")
         loose = set(star).difference(clauses.keys)
         clauses.having = [self._sampled(value, loose, clauses) for value in clauses.having]
         loose -= {bind.variable for bind in clauses.binds}
@@ -193,11 +190,11 @@ class Parser(PatternReader):
             return self._variable_for(Aggregate("sample", (value,)), clauses)
         return value
 
-    def _clauses(self, clauses: Clauses) -> None:
+    def _clauses(self, clauses: Clauses, pattern: Exp) -> None:
         if self.accept("GROUP"):
             self.expect("BY")
             while not clauses.keys or self._at_condition():
-                clauses.keys.append(self._group_key(clauses))
+                clauses.keys.append(self._group_key(clauses, pattern))
         self._aggregating = clauses
         if self.accept("HAVING"):
             while not clauses.having or self._at_condition():
@@ -216,18 +213,19 @@ class Parser(PatternReader):
             return self.key in ("NOT", "EXISTS") or (self.key not in _CLAUSES and self.following() == "(")
         return self.key in ("variable", "iri", "prefixed", "(")
 
-    def _group_key(self, clauses: Clauses) -> Variable:
+    def _group_key(self, clauses: Clauses, pattern: Exp) -> Variable:
         if self.kind == "variable":
             return self.variable()
         if self.accept("("):
             value = self.expression()
-            at, name = self.start, self.variable() if self.accept("AS") else None
+            named = self.accept("AS")
+            at, name = self.start, self.variable() if named else None
             self.expect(")")
         else:
             at, value, name = self.start, self.constraint(), None
         if isinstance(value, str) and value[0] == "?" and name in (None, value):
             return value
-        if name in clauses.keys:
+        if name and (name in clauses.keys or name in visible(pattern)):
             raise self.error(f"GROUP BY ... AS needs a new variable, and {name} is already in use", at)
         clauses.key_binds.append(tree.Bind(value, name or self.fresh("key")))
         return clauses.key_binds[-1].variable

@@ -58,6 +58,9 @@ class _Writer(Notation):
             raise QueryError("a blank node of the data cannot be sent to an endpoint")
         return escaped(term)
 
+    def keyword(self, word: str) -> str:
+        return word.upper()
+
     def exists(self, exp: Exp, negated: bool) -> str:
         return f"{'NOT ' * negated}EXISTS {self.group(exp)}"
 
@@ -69,7 +72,7 @@ class _Writer(Notation):
                 self.base, arguments = base, (value,)
             case "bound", (str(variable),) if variable in self._inlined:
                 return f"COALESCE(sameTerm({self.term(variable)}, {self.term(variable)}), false)"
-        return super().function(name if name[0] == "<" else name.upper(), arguments)
+        return super().function(name, arguments)
 
     def group(self, exp: Exp) -> str:
         """A filter sees its whole group, so a group closes early where a later part binds what a filter reads."""
