@@ -8,7 +8,7 @@ from broker import Broker
 from broker.errors import QueryError
 from broker.graal.names import Names
 from broker.languages import parse
-from broker.languages.sparql import write_select
+from broker.languages.sparql import is_writable, write_select
 from tests.support.compare import ask, from_results, same
 
 DATA = "@prefix : <x:> . :a :p :b, :c ; :q :a . :b :p :c ; :q :c . :c :q :b ."
@@ -75,6 +75,7 @@ def test_a_query_written_back_has_the_same_answer():
     for text, question, store in examples(1000):
         expected, written = from_results(store.query(text)), write_select(question.exp, question.nodes)
         assert same(from_results(store.query(written)), expected), f"{text}\n{written}"
+        assert is_writable(question.exp), text
         answered += bool(expected)
     assert answered > 300
 

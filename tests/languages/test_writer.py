@@ -6,7 +6,7 @@ from broker.graal import tree
 from broker.graal.names import Names
 from broker.graal.terms import literal
 from broker.languages import graal, parse
-from broker.languages.sparql import variable_name, write_filter, write_select
+from broker.languages.sparql import is_writable, variable_name, write_filter, write_select
 from tests.support.compare import from_results, same
 
 NAMES = Names(prefixes={"": "x:"})
@@ -52,6 +52,28 @@ def test_text_stays_text():
 def test_our_extensions_are_not_sent(pattern):
     with pytest.raises(QueryError, match="cannot be sent"):
         rewritten(f"SELECT * {{ {pattern} }}")
+
+
+@pytest.mark.parametrize(
+    ("part", "writable"),
+    [
+        ("union(filter(?b), and())", False),
+        ("scope({?b}, union(filter(?b), and()))", True),
+        ("option(and(edge(:q, ?a, ?c), filter(?b)))", True),
+        ("option(bind(?b, ?c))", False),
+        ("graph(?g, filter(?g))", False),
+        ("bind(1, ?b)", False),
+        ("not(edge(:between, ?a, ?b, ?c))", False),
+    ],
+)
+def test_a_tree_that_sparql_would_read_otherwise_is_known(part, writable):
+    assert is_writable(graal.parse(f"and(edge(:p, ?a, ?b), {part})", NAMES).exp) is writable
+
+
+def test_a_limit_stays_with_its_order_whatever_is_selected():
+    exp = parse("SELECT ?a { ?a :p ?b } ORDER BY ?b LIMIT 1", NAMES).exp
+    inner = "SELECT ?a WHERE { ?a <x:p> ?b . } ORDER BY ASC(?b) LIMIT 1"
+    assert write_select(exp, ["?a", "?b"]) == f"SELECT ?a ?b WHERE {{ {inner} }}"
 
 
 def test_a_node_is_either_end_of_an_edge():

@@ -1,7 +1,7 @@
 """From a tree to plain SPARQL 1.1, with full IRIs.
 
 A nested SPARQL group never sees the bindings on its left, so the text means what the tree means only if every part
-that is sensitive to them is inside a Scope. The compiler's trees are such.
+that is sensitive to them is inside a Scope. The compiler's trees are such; for others, ask `is_writable`.
 """
 
 import re
@@ -18,7 +18,7 @@ from broker.languages.notation import Notation
 from broker.languages.scope import in_scope, visible
 
 _PLAIN_NAME = re.compile(r"\?[A-Za-z0-9][A-Za-z0-9_]*")
-_TESTS = (tree.Filter, tree.Exist, tree.Not)
+TESTS = (tree.Filter, tree.Exist, tree.Not)
 
 
 def variable_name(variable: Variable) -> Variable:
@@ -81,11 +81,11 @@ class _Writer(Notation):
         written: list[str] = []
         certain: set[Variable] = set()
         watched: set[Variable] = set()
-        for part in _parts(exp):
+        for part in parts_of(exp):
             used = usage(part)
             if watched & used.possible:
                 written, watched = [_braces(written)], set()
-            if isinstance(part, _TESTS):
+            if isinstance(part, TESTS):
                 watched |= used.sensitive - certain
             certain |= used.certain
             written.append(self._element(part))
@@ -145,7 +145,9 @@ class _Writer(Notation):
             if set(in_scope(exp)) != set(variables):
                 return self._plain(start, variables, whole, None)
             start, exp = "SELECT DISTINCT", exp.exp
-        if isinstance(exp, tree.Query) and set(variables) <= set(exp.nodes):
+        if isinstance(exp, tree.Query):
+            if not set(variables) <= set(exp.nodes):
+                return self._plain("SELECT", variables, whole, None)
             exp = exp.exp
         order = exp if isinstance(exp, tree.Order) else None
         exp = order.exp if order else exp
@@ -164,7 +166,7 @@ class _Writer(Notation):
         return " ORDER BY " + " ".join(keys) if keys else ""
 
     def _grouped(self, start: str, variables: tuple[Variable, ...], exp: Exp, order: tree.Order | None) -> str:
-        group, *after = _parts(exp)
+        group, *after = parts_of(exp)
         assert isinstance(group, tree.Group)
         where = self.group(_counted(group))
         keys = f" GROUP BY {self._terms(group.keys)}" if group.keys else ""
@@ -173,7 +175,7 @@ class _Writer(Notation):
             part.variable: self.value(part.value) for part in after if isinstance(part, tree.Bind)
         }
         columns = [f"({computed[v]} AS {variable_name(v)})" if v in computed else variable_name(v) for v in variables]
-        tests = [self._element(part).removeprefix("FILTER").strip() for part in after if isinstance(part, _TESTS)]
+        tests = [self._element(part).removeprefix("FILTER").strip() for part in after if isinstance(part, TESTS)]
         if not columns:
             columns = [f"(COUNT(*) AS ?_n{next(self._serial)})"]
         ending = (f" HAVING {' '.join(tests)}" if tests else "") + self._order(order)
@@ -181,10 +183,10 @@ class _Writer(Notation):
         return f"{start} {' '.join(columns)} WHERE {where}{keys}{ending}"
 
 
-def _parts(exp: Exp) -> Iterator[Exp]:
+def parts_of(exp: Exp) -> Iterator[Exp]:
     if isinstance(exp, tree.And):
         for part in exp.parts:
-            yield from _parts(part)
+            yield from parts_of(part)
     else:
         yield exp
 
@@ -195,7 +197,7 @@ def _braces(elements: Iterable[str]) -> str:
 
 def _fits_one_grouped_select(exp: Exp, variables: tuple[Variable, ...]) -> bool:
     """Whether this is a Group, then what HAVING can say, then what the columns can compute in their order."""
-    group, *after = list(_parts(exp)) or [exp]
+    group, *after = list(parts_of(exp)) or [exp]
     if not isinstance(group, tree.Group):
         return False
     known, binds = set(in_scope(group)), [part for part in after if isinstance(part, tree.Bind)]
