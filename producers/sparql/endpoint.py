@@ -11,7 +11,7 @@ from broker.config.settings import Place
 from broker.http.client import Client
 from broker.http.messages import HttpError, HttpRequest
 from broker.machine.interfaces import Row
-from producers.sparql.dialect import ACCEPTS, BLOCK_WITHOUT_VALUES, Dialect, is_round
+from producers.sparql.dialect import ACCEPTS, BLOCK_WITHOUT_VALUES, Dialect
 from producers.sparql.reply import Again, Partial, Reply, Short
 from producers.sparql.select import Select, Window, write
 from producers.sparql.settings import Method, SparqlSettings
@@ -23,7 +23,8 @@ _BIND = Select(("a",), f"{_NOTHING} BIND(1 AS ?c)")
 _SUBSELECT = Select(("n",), f"{{ SELECT (COUNT(*) AS ?n) WHERE {{ {_NOTHING} }} }}")
 _NO_POST = (405, 411, 415, 501)
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
-_MOST_LESSONS = 8
+MOST_LESSONS = 12
+"""How often one query may be written anew. A real endpoint has fewer things to teach."""
 
 
 class Chunk(NamedTuple):
@@ -67,8 +68,8 @@ class Endpoint:
             raise
         finally:
             await body.close()
-        if reply.doubtful and window is None and (select.limit is None or reply.size < select.limit):
-            await self._look_beyond(select, reply.rows_of_select)
+        if reply.doubtful and window is None:
+            await self._look_beyond(select, reply)
 
     async def diagnose(self) -> None:
         """Test which parts of the protocol and of SPARQL 1.1 the endpoint has, once."""
@@ -81,6 +82,9 @@ class Endpoint:
             dialect.diagnosed = None not in verdicts
             if not dialect.values:
                 dialect.block = min(dialect.block, BLOCK_WITHOUT_VALUES)
+
+    def unsteady(self) -> HttpError:
+        return self.client.error("it answers in a different way each time", "refused")
 
     def _request(self, query: str, accept: str) -> HttpRequest:
         url, method = self.client.address, self.dialect.method
@@ -107,20 +111,20 @@ class Endpoint:
         if error.status == 429 and error.wait is None and re.search(r"(?i)timed? ?out|time limit", error.cause):
             raise Partial(error.source, error.cause, error.url) from None
 
-    async def _look_beyond(self, select: Select, size: int) -> None:
+    async def _look_beyond(self, select: Select, reply: Reply) -> None:
         """Raise Short if the result has more rows than these."""
-        if await self._ask(select, Window(size, 1, ordered=False)):
-            self.dialect.cap = self.dialect.largest if is_round(self.dialect.largest) else self.dialect.cap
-            raise Short(size, capped=True)
+        if await self._ask(select, Window(reply.rows_of_select, 1, ordered=False)):
+            self.dialect.cap = reply.size
+            raise Short(reply.size, capped=True)
 
     async def _ask(self, select: Select, window: Window | None = None) -> int:
         """The number of rows of a query that is sent as it is."""
-        for _ in range(_MOST_LESSONS):
+        for _ in range(MOST_LESSONS):
             try:
                 return sum([len(chunk.rows) async for chunk in self.read(select, "", window, marks=False)])
             except Again:
                 continue
-        raise self.client.error("it answers differently each time", "refused")
+        raise self.unsteady()
 
     async def _find_protocol(self) -> bool:
         """Whether some method and Accept header get an answer; the first that do are kept."""

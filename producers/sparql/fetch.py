@@ -9,7 +9,7 @@ from broker.http.messages import HttpError
 from broker.machine.interfaces import Row
 from broker.machine.producer import Solutions
 from producers.sparql.dialect import Dialect
-from producers.sparql.endpoint import Chunk, Endpoint
+from producers.sparql.endpoint import MOST_LESSONS, Chunk, Endpoint
 from producers.sparql.formats import Malformed
 from producers.sparql.jobs import Dealer, Job
 from producers.sparql.pages import Pages
@@ -20,7 +20,6 @@ from producers.sparql.streams import Emitted, merged
 Stream = AsyncGenerator[Solutions, None]
 
 _MOST_HELD = 100_000
-_MOST_LESSONS = 12
 _SMALL_BLOCK = 20
 _TOO_LONG = (413, 414, 431)
 _NOT_THE_QUERY = (401, 407, 408, 429, 502, 503, 504)
@@ -89,7 +88,7 @@ class _Run:
         self._endpoint, self._client, self._dialect = fetch.endpoint, fetch.endpoint.client, fetch.endpoint.dialect
         self._attempts = self._client.attempts()
         self._syntax, self._length = self._dialect.syntax, 0
-        self._lessons = self._breaks = 0
+        self._lessons = self._breaks = self._cuts = 0
         self._diagnosed = self._blanks_out = False
 
     async def once(self) -> Stream:
@@ -122,16 +121,8 @@ class _Run:
             raise self._client.error(f"{cause}; the blank nodes already read cannot be asked for again", "refused")
         if isinstance(failure, _Unfit):
             return self._fetch.all(self._job.split(self._dialect))
-        if isinstance(failure, Short) and (failure.capped or self._breaks):
-            parts = self._job.split(self._dialect, 4)
-            return (
-                self._fetch.all(parts)
-                if parts
-                else self._paged(failure.size, f"it cuts results at {failure.size:,} rows")
-            )
         if isinstance(failure, Short):
-            self._breaks += 1
-            return None
+            return self._cut(failure)
         if not isinstance(failure, HttpError) or (self._syntax != self._dialect.syntax and failure.fault == "status"):
             self._lesson()
             return None
@@ -148,10 +139,19 @@ class _Run:
         await self._attempts.again(failure)
         return None
 
+    def _cut(self, short: Short) -> Stream | None:
+        """A cut that may be an accident gets a second try, and so does one that nothing else can mend."""
+        self._cuts += 1
+        if self._cuts == 1 and (not short.capped or self._only_blanks):
+            return None
+        if parts := self._job.split(self._dialect, 4):
+            return self._fetch.all(parts) if short.size >= 10 else self._smaller(parts, learn=False)
+        return self._paged(short.size, f"it cuts results at {short.size:,} rows")
+
     def _lesson(self) -> None:
         self._lessons += 1
-        if self._lessons > _MOST_LESSONS:
-            raise self._client.error("it answers differently each time", "refused")
+        if self._lessons > MOST_LESSONS:
+            raise self._endpoint.unsteady()
 
     def _shorter(self, failure: HttpError) -> None:
         if not self._job.split(self._dialect):

@@ -183,6 +183,9 @@ class Reply:
             dialect.cap = None
         if dialect.virtuoso != self._for_virtuoso:
             raise Again
+        if self._written.limit is not None and self.rows_of_select >= self._written.limit:
+            dialect.format = reader.name
+            return
         if self._written.marked and not self._end_at:
             capped = size in (dialect.cap, dialect.last_cut) or (is_round(size) and size >= largest)
             dialect.last_cut = size

@@ -57,6 +57,7 @@ class Written:
     marked: bool = False
     sample: bool = False
     exact: bool = False
+    limit: int | None = None
 
 
 def write(select: Select, dialect: Dialect, window: Window | None = None, marks: bool = True) -> Written:
@@ -83,7 +84,12 @@ def write(select: Select, dialect: Dialect, window: Window | None = None, marks:
     if sample:
         names, columns = f"{names} {_variables(SAMPLE_COLUMNS)}", columns + SAMPLE_COLUMNS
     return Written(
-        f"{select.prologue}{head} {names} WHERE {{\n{body}\n}}{tail}", columns, marked, sample, dialect.rounds
+        f"{select.prologue}{head} {names} WHERE {{\n{body}\n}}{tail}",
+        columns,
+        marked,
+        sample,
+        dialect.rounds,
+        None if window else select.limit,
     )
 
 
