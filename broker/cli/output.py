@@ -17,6 +17,8 @@ from broker.errors import ConfigError, KgramError
 def opened(path: Path | None) -> Iterator[BinaryIO]:
     """The stream to write to. After an error, a file that was there is as it was."""
     if path is None:
+        if sys.stdout is None:
+            raise KgramError("standard output is closed; give a file with --output")
         yield sys.stdout.buffer
     elif os.path.exists(path) and not os.path.isfile(path):
         # A device or a pipe must not be replaced by a file.

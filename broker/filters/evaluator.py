@@ -12,7 +12,7 @@ from broker.filters.blanks import Blanks
 from broker.filters.functions import FUNCTIONS, SIGNS, Function, Shape
 from broker.filters.strings import simple
 from broker.filters.values import BOOLEAN, DECIMAL, MOMENT, ValueCache, effective_boolean, term_of, value_of
-from broker.graal.terms import FALSE, TRUE, XSD, Term, is_iri, is_variable, literal
+from broker.graal.terms import FALSE, TRUE, XSD, Term, is_iri, is_literal, is_variable, literal
 from broker.graal.tree import Aggregate, Call, FilterExp
 from broker.graal.walk import subterms
 from broker.machine.interfaces import Environment, Slots
@@ -126,17 +126,18 @@ class _Compiler:
         return function
 
     def _comparison(self, name: str, *sides: FilterExp, general: Closure) -> Closure:
-        """A short cut for the commonest test: a variable against a constant of its own kind."""
+        """Short cuts for the commonest tests: a variable against an IRI, or against a constant of its own kind."""
         left, right = sides
         if _constant(left):
             name, left, right = _MIRRORED[name], right, left
-        constant = _constant(right)
-        if not isinstance(left, str) or left not in self._slots or constant is None:
+        if not (isinstance(left, str) and isinstance(right, str) and left in self._slots):
             return general
         slot, cache, holds = self._slots[left], self._cache, comparison.NATIVE[name]
-        kind, content = value_of(constant)
-        if is_iri(constant) and name in ("=", "!="):
-            return lambda environment: None if (term := environment[slot]) is None else holds(term, constant)
+        if name in ("=", "!=") and not is_literal(right):
+            return _identity(holds, slot, self.compile(right, "term"), general)
+        if is_variable(right):
+            return general
+        kind, content = value_of(right)
         if kind > MOMENT:
             return general
         lowest, highest = (0, DECIMAL) if kind <= DECIMAL else (kind, kind)
@@ -188,6 +189,18 @@ def _strict(apply: Callable[..., Any], arguments: list[Closure]) -> Closure:
         first, second = arguments
         return lambda e: None if (a := first(e)) is None or (b := second(e)) is None else apply(a, b)
     return lambda e: None if None in (given := [argument(e) for argument in arguments]) else apply(*given)
+
+
+def _identity(holds: Callable[[Term, Term], bool], slot: int, other: Closure, general: Closure) -> Closure:
+    """An IRI or a blank node equals itself alone, so no value is needed."""
+
+    def compare(environment: Environment) -> Any:
+        a, b = environment[slot], other(environment)
+        if a is None or b is None:
+            return None
+        return general(environment) if a[0] == '"' == b[0] else holds(a, b)
+
+    return compare
 
 
 def _connective(decisive: bool, operands: list[Closure]) -> Closure:

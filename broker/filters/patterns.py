@@ -3,7 +3,7 @@
 import re
 import time
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, TypeVar
 
 from broker.errors import LimitError
@@ -12,10 +12,11 @@ from broker.graal.terms import Term
 
 T = TypeVar("T")
 
-_SECONDS = 2.0
-"""The most that one match may take, and that all of a query's matches may take beyond their allowance."""
+_SECONDS = 0.5
+"""The most that one match may take beyond its allowance. All of a query's matches may take twice that."""
+_LONGEST_ALLOWANCE = 5.0
 _ALLOWANCE_PER_MATCH = 200e-6
-_ALLOWANCE_PER_CHARACTER = 2e-6
+_ALLOWANCE_PER_CHARACTER = 10e-6
 _MAX_SIZE = 100_000
 """The package unrolls counted repeats while it compiles, where no time-out applies."""
 
@@ -125,20 +126,22 @@ class Patterns:
             check_length(length, "REPLACE")
             return "".join(parts)
 
-        text = self._timed(pattern, lambda text, timeout: expression.sub(substitute, text, timeout=timeout), found[0])
+        text = self._timed(pattern, partial(expression.sub, substitute), found[0])
         return f'"{text}"{found[1]}'
 
     def _timed(self, pattern: Term, run: Callable[..., T], text: str) -> T:
+        allowance = min(_ALLOWANCE_PER_MATCH + _ALLOWANCE_PER_CHARACTER * len(text), _LONGEST_ALLOWANCE)
         start = time.perf_counter()
         try:
-            outcome = run(text, timeout=_SECONDS)
+            # Giving up the interpreter lock would cost far more than a match whenever another thread is busy.
+            outcome = run(text, timeout=_SECONDS + allowance, concurrent=False)
         except (TimeoutError, MemoryError):
             raise _too_slow(pattern) from None
-        late = time.perf_counter() - start - _ALLOWANCE_PER_MATCH - _ALLOWANCE_PER_CHARACTER * len(text)
+        late = time.perf_counter() - start - allowance
         if late > 0 or self._overtime > 0:
             # A pause of the whole process is not the pattern's fault, so no one match counts for much.
-            self._overtime += min(late, _SECONDS / 4)
-            if self._overtime > _SECONDS:
+            self._overtime += min(late, _SECONDS / 2)
+            if self._overtime > 2 * _SECONDS:
                 raise _too_slow(pattern)
         return outcome
 

@@ -1,7 +1,7 @@
 """XSD's dates, times and durations. Python's own stop at the year 9999 and at the microsecond."""
 
 import re
-from datetime import date
+from datetime import date, datetime
 from decimal import Context, Decimal
 from typing import Final, NamedTuple, TypeAlias
 
@@ -36,6 +36,7 @@ DURATION_TYPES: Final = {
     "dayTimeDuration": f"-?P(?=.){_SECONDS}",
 }
 
+_EVERYDAY = re.compile(rf"[12]\d\d\d-\d\d-\d\dT(?!24)\d\d:\d\d:\d\d{_ZONE}?", re.ASCII).fullmatch
 _EXACT = Context(prec=120)
 _DAYS_IN_400_YEARS = 146097
 _WIDEST_ZONE = 14 * 3600
@@ -63,6 +64,8 @@ class Duration(NamedTuple):
 
 
 def read_moment(datatype: str, text: str) -> Moment | None:
+    if datatype == "dateTime" and _EVERYDAY(text):
+        return _everyday(text)
     found = re.fullmatch(MOMENT_TYPES[datatype], text)
     if not found:
         return None
@@ -82,6 +85,17 @@ def read_moment(datatype: str, text: str) -> Moment | None:
     offset = _offset(found["zone"])
     instant = _sum(days * 86400 + (hour or 0) * 3600 + ((minute or 0) - (offset or 0)) * 60, second or 0)
     return Moment(instant, datatype.removesuffix("Stamp"), offset, year, month, day, hour, minute, second)
+
+
+def _everyday(text: str) -> Moment | None:
+    """The commonest dateTimes, read in C."""
+    try:
+        t = datetime.fromisoformat(text[:19])
+    except ValueError:
+        return None
+    offset = _offset(text[19:] or None)
+    instant = t.toordinal() * 86400 + t.hour * 3600 + (t.minute - (offset or 0)) * 60 + t.second
+    return Moment(instant, "dateTime", offset, t.year, t.month, t.day, t.hour, t.minute, t.second)
 
 
 def read_duration(datatype: str, text: str) -> Duration | None:

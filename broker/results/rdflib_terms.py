@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Mapping
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from numbers import Integral, Real
@@ -24,35 +25,25 @@ def to_rdflib(term: Term) -> "Identifier":
     if term[0] == "_":
         return rdflib.BNode(term[2:])
     text, datatype, language = split_literal(term)
+    # This constructor is slow, respells some forms whatever `normalize` says, and logs a traceback for bad ones.
+    made = str.__new__(rdflib.Literal, text)
+    made._language, made._datatype, made._value, made._ill_typed = language, None, text, None
     if datatype is not None:
-        return _typed(text, str.__new__(rdflib.URIRef, datatype))
-    try:
-        return rdflib.Literal(text, lang=language)
-    except ValueError:
-        return _unchecked(text, None, language, text)
-
-
-def _typed(text: str, datatype: Any) -> "Identifier":
-    """The constructor respells some forms even with `normalize=False`, and logs a traceback for ill-typed ones."""
-    from rdflib.term import Literal, _toPythonMapping
-
-    convert = _toPythonMapping.get(datatype)
-    if str(datatype) == f"{XSD}boolean" and text not in ("true", "false", "1", "0"):
-        return _unchecked(text, datatype, None, None)
-    try:
-        value = convert(text) if convert else text
-    except Exception:
-        return _unchecked(text, datatype, None, None)
-    made = Literal(text, datatype=datatype, normalize=False)
-    return made if str(made) == text else _unchecked(text, datatype, None, value)
-
-
-def _unchecked(text: str, datatype: Any, language: str | None, value: object) -> "Identifier":
-    from rdflib import Literal
-
-    made = str.__new__(Literal, text)
-    made._datatype, made._language, made._value, made._ill_typed = datatype, language, value, value is None
+        made._datatype = str.__new__(rdflib.URIRef, datatype)
+        made._value, made._ill_typed = _python_value(text, made._datatype, rdflib.term._toPythonMapping)
     return made
+
+
+def _python_value(text: str, datatype: str, converters: Mapping[Any, Any]) -> tuple[Any, bool | None]:
+    """rdflib's value for a lexical form, and whether the form is ill-typed, if it knows the datatype."""
+    if datatype not in converters:
+        return None, None
+    if str(datatype) == f"{XSD}boolean" and text not in ("true", "false", "1", "0"):
+        return None, True
+    try:
+        return (converters[datatype] or str)(text), False
+    except Exception:
+        return None, True
 
 
 def from_python(value: object) -> Term:

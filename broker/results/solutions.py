@@ -1,8 +1,9 @@
 """The SPARQL result formats, for select and ask."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from json.encoder import encode_basestring as quoted
+from typing import Any
 
 from broker.graal.terms import XSD, Term, lexical, split_literal
 from broker.machine.interfaces import Row
@@ -49,9 +50,20 @@ class JsonWriter(_Solutions):
         return f'{{"head":{{"vars":[{",".join(map(quoted, self.head.variables))}]}},"results":{{"bindings":['
 
     def body(self, rows: list[Row]) -> str:
-        members = cells(rows, [_json_member(name) for name in self.head.variables])
-        objects = [",".join(filter(None, row) if "" in row else row) for row in members]
-        return "".join([",\n{" if self._any_rows else "\n{", "},\n{".join(objects), "}"])
+        """The pieces are laid out a column at a time and joined once, so that no Python code runs for each row."""
+        columns = zip(self.head.variables, zip(*rows, strict=True), strict=False)
+        members = [_json_members(name, column) for name, column in columns]
+        pieces = ["},\n{"]
+        for opening, _, closing in members:
+            pieces[-1] += opening
+            pieces += ["", closing]
+        stride = len(pieces)
+        pieces *= len(rows)
+        for position, (_, middles, _) in enumerate(members):
+            pieces[2 * position + 1 :: stride] = middles
+        pieces[0] = pieces[0][1 if self._any_rows else 2 :]
+        # Each member starts with a comma, and a raw line end is never inside a string.
+        return "".join([*pieces, "}"]).replace("\n{,", "\n{")
 
     def footer(self) -> str:
         return "\n]}}\n"
@@ -60,8 +72,32 @@ class JsonWriter(_Solutions):
         return f'{{"head":{{}},"boolean":{word}}}\n'
 
 
+def _json_members(variable: str, column: Sequence[Any]) -> tuple[str, Sequence[str], str]:
+    """What all the members for a column start with, what each has of its own, and what all end with."""
+    encode = _json_member(variable)
+    if texts := _texts_if_alike(column):
+        first = column[0]
+        empty = "<>" if first[0] == "<" else '"' + first[first.rindex('"') :]
+        opening, marker, closing = encode(empty).partition('"value":"')
+        return opening + marker, texts, closing
+    encoded = {term: encode(term) if term else "" for term in set(column)}
+    return "", list(map(encoded.__getitem__, column)), ""
+
+
+def _texts_if_alike(column: Sequence[Any]) -> list[str] | None:
+    """The escaped texts of a column that is all IRIs, or all literals of one datatype or language."""
+    if not all(column) or column[0][0] == "_":
+        return None
+    first, joined = column[0], "\0".join(column)
+    ending = ">" if first[0] == "<" else first[first.rindex('"') :]
+    texts = joined[1 : -len(ending)].split(f"{ending}\0{first[0]}")
+    if len(texts) != len(column) or not joined.endswith(ending) or "\0" in (whole := "".join(texts)):
+        return None
+    return texts if len(quoted(whole)) == len(whole) + 2 else [quoted(text)[1:-1] for text in texts]
+
+
 def _json_member(variable: str) -> Callable[[Term], str]:
-    uri, literal, bnode = (f'{quoted(variable)}:{{"type":"{kind}","value":' for kind in ("uri", "literal", "bnode"))
+    uri, literal, bnode = (f',{quoted(variable)}:{{"type":"{kind}","value":' for kind in ("uri", "literal", "bnode"))
     endings = {"": "}"}
 
     def encode(term: Term) -> str:

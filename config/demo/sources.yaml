@@ -33,6 +33,9 @@ sources:
       Helicopter: SurfaceCraft
     relations: {flewBy: visited, orbited: visited, landedOn: visited}
 
+server:
+  hosts: [localhost]          # refuse other names (DNS rebinding), in a container too
+
 examples:
   From the telescope to the launch pad: queries/waiting.rq
   Who has landed where?: queries/landings.rq

@@ -40,13 +40,13 @@ def test_an_error_is_false_as_a_test():
 
 
 def test_order():
-    ordered = [None, "_:b"] + terms(
+    ordered = terms(
         '<a:b> <a:b/c> "-INF"^^xsd:double -1 0.1 0.100000000000000000001 2e0 10 9007199254740992 9007199254740993 '
         f'{10**400} {10**401} "INF"^^xsd:float "" "B" "a" "a"@en "a!" false true '
         '"2000-01-01T12:00:00+05:00"^^xsd:dateTime "2000-01-01T08:00:00Z"^^xsd:dateTime '
         '"PT2H"^^xsd:duration "P1D"^^xsd:duration "x"^^<t:t> "y"^^xsd:integer'
     )
-    assert all(a < b for a, b in pairwise(map(XsdEvaluator().sort_key, ordered)))
+    assert all(a < b for a, b in pairwise(map(XsdEvaluator().sort_key, [None, "_:b", *ordered])))
 
 
 def test_equal_values_have_equal_keys():

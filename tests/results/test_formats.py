@@ -1,5 +1,6 @@
 import csv
 import io
+from itertools import product
 
 import pyoxigraph as ox
 import pytest
@@ -49,6 +50,14 @@ async def test_solutions_read_back(format, rows):
     parsed = ox.parse_query_results(data, TABLES[format])
     assert [variable.value for variable in parsed.variables] == ["x", "été"]
     assert [tuple(map(ours, row)) for row in parsed] == rows
+
+
+def test_json_columns_of_one_kind_or_nearly():
+    tricky = [None, A, '"a"', '"\\"', '"a"@en', '"a"\0"b"', '"a"@en\0"b"@en', literal(A, EX), '"\n{,"', '""']
+    for column in product(tricky, repeat=3):
+        rows = [(term, term) for term in column]
+        parsed = ox.parse_query_results(result("select", "value y", rows).serialize(), TABLES["json"])
+        assert [tuple(map(ours, row)) for row in parsed] == rows
 
 
 @pytest.mark.parametrize("format", TABLES)

@@ -66,8 +66,20 @@ def test_rdflib_is_not_imported_for_nothing():
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "term",
-    [A, "<not an iri>", "_:b", '"a"', '"a"@en', '"a"@en_gb', typed("+01", "integer"), typed("x", "integer")]
-    + [typed(" a  b", "token"), typed("yes", "boolean"), typed("1e0", "double"), literal("x", "urn:t")],
+    [
+        A,
+        "<not an iri>",
+        "_:b",
+        '"a"',
+        '"a"@en',
+        '"a"@en_gb',
+        typed("+01", "integer"),
+        typed("x", "integer"),
+        typed(" a  b", "token"),
+        typed("yes", "boolean"),
+        typed("1e0", "double"),
+        literal("x", "urn:t"),
+    ],
 )
 def test_terms_come_back_as_they_were(term, caplog):
     assert from_python(to_rdflib(term)) == term
@@ -93,6 +105,16 @@ def test_terms_come_back_as_they_were(term, caplog):
 )
 def test_native_values(value, term):
     assert from_python(value) == term
+
+
+@pytest.mark.parametrize(
+    ("text", "datatype"),
+    [("a", None), ("a", "urn:t"), ("1", XSD + "int"), ("true", XSD + "boolean"), ("2000-01-01", XSD + "date")],
+)
+def test_a_literal_is_as_rdflib_would_make_it(text, datatype):
+    ours, theirs = to_rdflib(literal(text, datatype)), Literal(text, datatype=datatype)
+    assert ours == theirs and hash(ours) == hash(theirs)
+    assert [getattr(ours, slot) for slot in Literal.__slots__] == [getattr(theirs, slot) for slot in Literal.__slots__]
 
 
 def test_what_is_no_term():
