@@ -6,7 +6,6 @@ import re
 import warnings
 from collections.abc import Iterator
 from decimal import Decimal
-from itertools import zip_longest
 from typing import Any
 
 from broker.errors import DataError, KgramError, missing_extra, suggestion
@@ -35,7 +34,7 @@ class XlsxProducer(RecordProducer):
         try:
             sheet = self._sheet(_workbook(document, values=True), document.name)
             file = f"{document.name}, sheet '{sheet.title}'"
-            rows = self._lines(sheet, _workbook(document, values=False)[sheet.title], file)
+            rows = self._lines(sheet, document, file)
             self.table.delimiter = ","
             read_grid(rows, file, self.table, self.settings.header, self.notes, ragged=True)
         except KgramError:
@@ -57,16 +56,25 @@ class XlsxProducer(RecordProducer):
         others = suggestion(wanted, sheets) or f"; it has {', '.join(sheets)}"
         raise self.place.error(f"{file} has no sheet '{wanted}'{others}", "sheet")
 
-    def _lines(self, sheet: Any, formulas: Any, file: str) -> Iterator[Line]:
+    def _lines(self, sheet: Any, document: Document, file: str) -> Iterator[Line]:
         # Many programs write a wrong size, which openpyxl would trust.
         sheet.reset_dimensions()
-        formulas.reset_dimensions()
-        for line, (cells, written) in enumerate(zip(sheet.iter_rows(), formulas.iter_rows(), strict=True), 1):
-            for cell, formula in zip_longest(cells, written):
-                if cell.value is None and cell.data_type == "n" and formula.data_type == "f":
-                    cause = f"the formula in {formula.coordinate} has no saved value; open and save the workbook"
-                    raise DataError(cause, file=file, line=line)
-            yield line, [_text(cell) for cell in cells]
+        blank = set()
+        for line, cells in enumerate(sheet.iter_rows(), 1):
+            blank |= {(line, c.column) for c in cells if c.value is None and c.data_type == "n" and hasattr(c, "row")}
+            yield line, [_text(cell, self.settings.decimal or ".") for cell in cells]
+        if blank:
+            _refuse_formulas(_workbook(document, values=False)[sheet.title], blank, file)
+
+
+def _refuse_formulas(sheet: Any, blank: set[tuple[int, int]], file: str) -> None:
+    """A program that writes formulas without computing them leaves cells that only look empty."""
+    sheet.reset_dimensions()
+    for cells in sheet.iter_rows():
+        for cell in cells:
+            if cell.data_type == "f" and (cell.row, cell.column) in blank:
+                cause = f"the formula in {cell.coordinate} has no saved value; open and save the workbook"
+                raise DataError(cause, file=file, line=cell.row)
 
 
 def _workbook(document: Document, values: bool) -> Any:
@@ -79,7 +87,7 @@ def _workbook(document: Document, values: bool) -> Any:
         return openpyxl.load_workbook(io.BytesIO(document.data), read_only=True, data_only=values, keep_links=False)
 
 
-def _text(cell: Any) -> str:
+def _text(cell: Any, mark: str) -> str:
     """A cell as a clean CSV file would hold it, so that both give the same terms."""
     value = cell.value
     if value is None or isinstance(value, str):
@@ -92,4 +100,4 @@ def _text(cell: Any) -> str:
     if not isinstance(value, int | float):
         return str(value)
     text = str(value) if isinstance(value, int) else f"{Decimal(f'{value:.{_EXCEL_DIGITS}g}'):f}"
-    return text.zfill(len(cell.number_format)) if re.fullmatch("00+", cell.number_format) else text
+    return text.zfill(len(cell.number_format)) if re.fullmatch("00+", cell.number_format) else text.replace(".", mark)

@@ -29,6 +29,7 @@ _SYNTAXES = {
 _ANY_SYNTAX = ("owl", "rdf", "rdfs")
 _XML_START = re.compile(r"\s*<(\?|!|[\w.:-]+\s)")
 _JSON_START = re.compile(r'\s*(\[\s*)?\{\s*"|\s*(\[\s*\]|\{\s*\})\s*$')
+_MADE_UP = re.compile("_:[0-9a-f]{24,32}")
 _POSITION = re.compile(r"^Parser error (at|between) line [^:]*: ")
 
 
@@ -46,7 +47,8 @@ class _Terms(dict[str, Term]):
             if "\\" in spelling:
                 term = unescaped(spelling)
         elif spelling[0] == "_":
-            term = f"{self._scope}{len(self)}"
+            # The parser's own labels are random; numbered, they are the same in each run.
+            term = self._scope + (f"-{len(self)}" if _MADE_UP.fullmatch(spelling) else spelling[2:])
         elif spelling[1] == "<":
             raise SyntaxError("triple terms (RDF 1.2) are not supported")
         self[spelling] = term

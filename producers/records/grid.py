@@ -1,5 +1,6 @@
 """Rows of cells under a header, as in CSV files and spreadsheets."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
@@ -16,7 +17,9 @@ Line: TypeAlias = tuple[int, list[str]]
 """A row's number in its file, and its cells."""
 
 SAMPLE = 100
-_CHUNK = 500
+_TOTAL = re.compile(r"(?i)(grand )?(totals?|sum|summe|gesamt)\s*:?")
+# Few enough that rows are freed before the garbage collector sees them: its full passes walk every column.
+_CHUNK = 100
 
 
 class GridSettings(RecordSettings):
@@ -33,32 +36,41 @@ def read_grid(
     filled: Iterator[Line] = (row for row in rows if "".join(row[1]).strip() and row[0] >= (header or 0))
     sample = list(islice(filled, SAMPLE))
     if not sample:
+        notes.append(f"{file}: it is empty")
         return
     at = 0 if header is not None else _header_index(sample)
     if at:
         notes.append(f"{file}, line {sample[at][0]}: taken as the header, below a title; `header` settles it")
     names = [""] * len(sample[0][1]) if header is False else sample[at][1]
     filled = chain(sample[at + (header is not False) :], filled)
-    keys, least = _keys(names), len(names) if header is False else _extent(names)
-    seen: list[dict[str, str]] = []
-    columns: list[list[Cell]] = []
+    lines, columns = _transposed(
+        filled, names, 0 if ragged else len(names) if header is False else _extent(names), file
+    )
+    keys = _keys(names + [""] * (len(columns) - len(names)))
+    if lines and (last := next(filter(None, (column[-1] for column in columns)), "")) and _TOTAL.fullmatch(str(last)):
+        notes.append(f"{file}, line {lines[-1]}: '{last}' looks like a row of totals, and is read as a record")
+    named = dict(zip(keys, columns, strict=True))
+    unnamed = set(keys) - {key for key, name in zip(keys, names, strict=False) if name.strip() or header is False}
+    table.extend(file, lines, {key: column for key, column in named.items() if key not in unnamed or any(column)})
+
+
+def _transposed(rows: Iterator[Line], names: list[str], least: int, file: str) -> tuple[list[int], list[list[Cell]]]:
+    """The rows' lines, and their columns, in which equal texts are one object. With no `least`, any width will do."""
     lines: list[int] = []
-    while chunk := list(islice(filled, _CHUNK)):
+    columns: list[list[Cell]] = [[] for _ in names]
+    seen: list[dict[str, str]] = [{} for _ in names]
+    while chunk := list(islice(rows, _CHUNK)):
         numbers, cells = zip(*chunk, strict=True)
-        if ragged:
-            keys = _keys(names + [""] * (max(len(keys), *map(len, cells)) - len(names)))
-        if set(map(len, cells)) != {len(keys)}:
-            cells = tuple(_fitted(row, 0 if ragged else least, len(keys), file) for row in chunk)
-        for _ in keys[len(columns) :]:
-            seen.append({})
+        for _ in range(0 if least else max(map(len, cells)) - len(columns)):
             columns.append([None] * len(lines))
+            seen.append({})
+        if set(map(len, cells)) != {len(columns)}:
+            cells = tuple(_fitted(row, least, len(columns), file) for row in chunk)
         for column, known, texts in zip(columns, seen, zip(*cells, strict=True), strict=True):
             trimmed = list(map(str.strip, texts))
             column.extend(map(known.setdefault, trimmed, trimmed))
         lines.extend(numbers)
-    named = dict(zip(keys, columns or [[] for _ in keys], strict=True))
-    unnamed = set(keys) - {key for key, name in zip(keys, names, strict=False) if name.strip() or header is False}
-    table.extend(file, lines, {key: column for key, column in named.items() if key not in unnamed or any(column)})
+    return lines, columns
 
 
 def _extent(cells: Sequence[str]) -> int:

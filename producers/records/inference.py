@@ -21,7 +21,7 @@ BOOLEAN, STRING = f"{XSD}boolean", f"{XSD}string"
 _BOOLEANS = dict.fromkeys("true vrai wahr verdadero".split(), "true")
 _BOOLEANS |= dict.fromkeys("false faux falsch falso".split(), "false")
 _DECLARED_BOOLEANS = _BOOLEANS | dict.fromkeys("1 yes y t".split(), "true") | dict.fromkeys("0 no n f".split(), "false")
-_PLACEHOLDERS = frozenset("NA N/A n/a #N/A NULL null NaN nan None - – — \\N".split())
+_PLACEHOLDERS = frozenset("NA N/A n/a #N/A NULL null NaN nan None - – — \\N #DIV/0! #VALUE! #REF! #NUM! #NAME?".split())
 _INTEGERS = re.compile(r"(?i)(.*integer|(unsigned)?(long|int|short|byte))")
 _SAMPLE = 200
 
@@ -123,9 +123,9 @@ class Inference:
     def _mark(self, key: str, doubt: str) -> str:
         """The decimal mark for a column like 1.234 or 1,234: that of the other columns, or the one of its format."""
         semicolons = self._table.delimiter == ";"
-        if "." in doubt and self._table.delimiter == ",":
+        if "." in doubt and self._table.delimiter == "," and self._marks_shown != {","}:
             return "."
-        if len(self._marks_shown) == 1:
+        if len(self._marks_shown) == 1 and not ("." in doubt and self._table.delimiter == ","):
             return next(iter(self._marks_shown))
         if "." in doubt and not semicolons and not self._marks_shown:
             return "."
@@ -186,6 +186,8 @@ class Inference:
         sample = texts[:_SAMPLE]
         if sum(map(is_value, sample)) * 2 > len(sample) and (stray := next(filterfalse(is_value, texts), None)):
             self._note("is unlike the other values, so all are text; `missing` can name it", key, stray)
+        elif sample and all(not is_value(text) and is_value(numbers.without_unit(text)) for text in sample):
+            self._note("has a unit, so the column is text; a numeric `datatype` drops the unit", key, sample[0])
 
     def _declared(self, key: str, values: Collection[Value], datatype: str) -> dict[Value, str]:
         name = datatype.removeprefix(XSD) if datatype.startswith(XSD) else ""
@@ -213,10 +215,13 @@ class Inference:
             order = self._settings.dates or "dmy"
             return lambda text: _as_date(days.forms.get(text) if days else dates.moment(text, order), name)
         if name in ("decimal", "double", "float") or _INTEGERS.fullmatch(name):
-            valid = [text for text in texts if numbers.number(text, ".") or numbers.number(text, ",")]
+            bare = map(numbers.without_unit, texts)
+            valid = [text for text in bare if numbers.number(text, ".") or numbers.number(text, ",")]
             found = self._numbers(key, valid, codes=True) if valid else None
             mark = (self._settings.decimal if texts else None) or "."
-            return lambda text: _as_number(found.forms.get(text) if found else numbers.number(text, mark), name)
+            return lambda text: _as_number(
+                found.forms.get(numbers.without_unit(text)) if found else numbers.number(text, mark), name
+            )
         return str
 
     def _note(self, remark: str, key: str, text: Value) -> None:

@@ -19,13 +19,16 @@ def _pattern(mark: str, other: str) -> re.Pattern[str]:
 
 _SPELLINGS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _PLAIN = re.compile(r"-?(?:0|[1-9][0-9]*)(?:\.[0-9]+)?").fullmatch
+_DEBT = re.compile(r"\((.+)\)|(.+)-")
+_UNIT = re.compile(r"^[$€£¥]\s*|(?<=^[-(])[$€£¥]|\s*[$€£¥%]$")
+_WIDE = str.maketrans("０１２３４５６７８９．，－", "0123456789.,-")
 # Leading zeros, a telephone number, or digits that are grouped unlike any number's.
 _CODE = re.compile(r"[-+]?0[0-9]|\+[0-9][0-9 ]{7,}$|[0-9]+[ .][0-9]{2}[ .]").match
 
 
 def number(text: str, mark: str) -> str | None:
     """The XSD lexical form of a number that is written with this decimal mark."""
-    found = _SPELLINGS[mark].fullmatch(text)
+    found = _SPELLINGS[mark].fullmatch(text) or _SPELLINGS[mark].fullmatch(_usual(text))
     if not found:
         return None
     whole = (found["whole"] or "0").replace(found["group"] or " ", "").lstrip("0") or "0"
@@ -37,15 +40,30 @@ def numbers(texts: Collection[str], mark: str, codes: bool = False) -> list[str]
     """The lexical forms, if every text is a number. Only with `codes` does 007 count as one."""
     if mark == "." and all(map(_PLAIN, texts)):
         return list(texts)
+    # (1) and (2) alone are more likely marks than debts.
+    if not codes and all(map(_DEBT.fullmatch, texts)):
+        return None
     found = []
     for text in texts:
         if (text.isdigit() and text.isascii() and text[0] != "0") or text == "0":
             found.append(text)
-        elif (form := number(text, mark)) is None or (not codes and _CODE(text)):
+        elif (form := number(text, mark)) is None or (not codes and _CODE(_usual(text))):
             return None
         else:
             found.append(form)
     return found
+
+
+def without_unit(text: str) -> str:
+    """The text without a currency sign or a percent sign."""
+    return _UNIT.sub("", text)
+
+
+def _usual(text: str) -> str:
+    """With ASCII digits for wide ones, and a minus in front for the accountant's (5) and 5-."""
+    text = text if text.isascii() else text.translate(_WIDE)
+    debt = _DEBT.fullmatch(text)
+    return f"-{debt[1] or debt[2]}" if debt else text
 
 
 def datatype_of(forms: Collection[str]) -> str:

@@ -72,7 +72,10 @@ class Table:
     def error_at(self, cause: str, key: str, value: Value) -> DataError:
         """An error at the first record with this value in a column."""
         cells = enumerate(self.columns[key])
-        record = next(i for i, cell in cells if cell == value or (isinstance(cell, tuple) and value in cell))
+        record = next((i for i, cell in cells if cell == value or (isinstance(cell, tuple) and value in cell)), None)
+        if record is None:
+            # The value may be what is left of a cell without its unit.
+            record = next(i for i, cell in enumerate(self.columns[key]) if str(value) in str(cell))
         return self.error(f"field '{key}': {cause}", record)
 
 

@@ -58,6 +58,9 @@ class TopicMap:
                 self._merged_into[root] = self._root(first)
         return first
 
+    def __contains__(self, identity: Identity) -> bool:
+        return identity in self._identities
+
     def facts(self) -> Iterator[Fact]:
         terms = self._terms()
         for identity in self._identities:
@@ -93,7 +96,8 @@ class TopicMap:
         scope, terms = blank_scope(), {}
         for number, identities in enumerate(topics.values()):
             subjects = [i.address for i in identities if i.kind == "subject" and not self._id(i)]
-            words = [word(name, self.vocab) for name in map(self._id, identities) if name and uses[name] == 1]
+            ids = [self._id(i) for i in identities if i.kind == "item"] or map(self._id, identities)
+            words = [word(name, self.vocab) for name in ids if name and uses[name] == 1]
             items = [i.address for i in identities if i.kind != "locator"]
             if subjects or (items and not words):
                 term = escaped(iri(min(subjects or items)))

@@ -51,6 +51,8 @@ class Reader:
             raise self._error("a topic has neither an id nor an identifier", element)
         topic, statements = self._map.topic(*identities), self._map.statements
         statements += [(TYPE, topic, kind) for kind in self._topics_in(element, "instanceOf")]
+        for themes in element.iter("{*}scope", "{*}parameters"):
+            self._topics(themes)
         for name in xml.children(element, "baseName", "name"):
             values = [literal(xml.text_of(value).strip()) for value in xml.children(name, "baseNameString", "value")]
             predicates: list[Identity | Term] = [_LABEL, *self._topics_in(name, "instanceOf", "type")]
@@ -67,7 +69,9 @@ class Reader:
         roles = tuple((self._type(member), player) for member in members for player in self._topics(member))
         if not roles:
             raise self._error("an association has no player", element)
-        reifier = None
+        # In XTM 1.0, a topic reifies an association by taking its address as a subject indicator.
+        indicator = Identity("subject", f"{self._base}#{element.get('id')}")
+        reifier = indicator if indicator in self._map else None
         if element.get("reifier"):
             reifier = self._map.topic(Identity("item", self._resolved(element.get("reifier"), element)))
         reifier = next(iter(self._topics_in(element, "reifier")), reifier)

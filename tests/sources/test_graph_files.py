@@ -16,10 +16,10 @@ GRAPHML = """<graphml xmlns="http://graphml.graphdrawing.org/xmlns">
 <hyperedge><endpoint node="cy"/><endpoint node="ann"/><endpoint node="bob"/></hyperedge>
 </graph></graphml>"""
 XTM = """<topicMap xmlns="http://www.topicmaps.org/xtm/" version="2.0">
-<topic id="p"><subjectIdentifier href="http://example.org/puccini"/><instanceOf><topicRef href="#composer"/></instanceOf>
-  <name><value> Puccini </value></name></topic>
-<topic id="giacomo"><subjectIdentifier href="http://example.org/puccini"/><subjectIdentifier href="http://example.org/q"/>
-  <occurrence><type><topicRef href="#born"/></type>
+<topic id="p"><subjectIdentifier href="http://example.org/puccini"/>
+  <instanceOf><topicRef href="#composer"/></instanceOf><name><value> Puccini </value></name></topic>
+<topic id="giacomo"><subjectIdentifier href="http://example.org/puccini"/>
+  <subjectIdentifier href="http://example.org/q"/><occurrence><type><topicRef href="#born"/></type>
     <resourceData datatype="http://www.w3.org/2001/XMLSchema#date">1858-12-22</resourceData></occurrence></topic>
 <association><type><topicRef href="#composed"/></type>
   <role><type><topicRef href="#work"/></type><topicRef href="#tosca"/></role>
@@ -109,12 +109,12 @@ async def test_two_topic_maps_merge_by_identifier_not_by_id(tmp_path):
     assert await instances(broker, "Association") == [2]
 
 
-# The topics are those that a file declares, and those that it only refers to.
+# The topics are those that a file declares, once merged (two of jill's 19 are one), and those that it refers to.
 @pytest.mark.parametrize(
     ("name", "declared", "implied", "associations"),
     [
-        ("jill.xtm", 19, 12, 7),
-        ("uc-literature.xtm", 13, 19, 13),
+        ("jill.xtm", 18, 13, 7),
+        ("uc-literature.xtm", 13, 21, 13),
         ("latin1.xtm", 1, 0, 0),
         ("whitespace.xtm", 1, 0, 0),
         ("assocdoublemember.xtm", 6, 0, 1),
@@ -136,4 +136,6 @@ async def test_values_in_real_topic_maps():
     assert await ask(federation(t=source("assocdoublemember.xtm")), query) == bag(":bergen | :oslo | :norway")
     query = "SELECT ?c { :conference-paper rdfs:subClassOf+ ?c }"
     assert await ask(federation(t=source("uc-literature.xtm")), query) == bag(":paper", ":document")
+    query = "SELECT ?a { ?a :employee :jill }"
+    assert await ask(federation(t=source("jill.xtm")), query) == bag(":jill-ontopia-topic")
     assert any("dc.xtmm" in note for note in (await status(source("jill.xtm"))).notes)

@@ -126,8 +126,8 @@ async def test_postgresql_types(postgres_url):
         broker = federation(t=sql(postgres_url, **keys))
         found = await ask(
             broker,
-            f"SELECT ?j {{ VALUES (?u ?m) {{ ('{code}' 'ok') ('x' 'bad') }} ?r :u ?u ; :m ?m ; :c 'ab  ' ; :j ?j ; :r ?x "
-            "FILTER(?x = 0.1) }",
+            f"SELECT ?j {{ VALUES (?u ?m) {{ ('{code}' 'ok') ('x' 'bad') }} ?r :u ?u ; :m ?m ; "
+            ":c 'ab  ' ; :j ?j ; :r ?x FILTER(?x = 0.1) }",
         )
         assert found == bag('{"a": 1}')
 

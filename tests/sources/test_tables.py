@@ -50,6 +50,9 @@ async def test_files_as_people_save_them(tmp_path, content):
         ("1|2.50", "1^decimal|2.50^decimal"),
         ("1.234|1e3", "1.234^double|1e3^double"),
         ("TRUE|false", "true^boolean|false^boolean"),
+        ("(5)|6-|７", "-5^integer|-6^integer|7^integer"),
+        ("(1)|(2)", "(1)|(2)"),
+        ("1|#DIV/0!", "1^integer"),
         ("007|12", "007|12"),
         ("+33612345678|+33712345678", "+33612345678|+33712345678"),
         ("1.2.10|1.3.11", "1.2.10|1.3.11"),
@@ -102,6 +105,22 @@ async def test_another_column_settles_a_doubt(tmp_path):
 async def test_a_broken_record_is_reported(tmp_path, content, message):
     with pytest.raises(DataError, match=message):
         await values(saved(tmp_path, "t.csv", content), "a")
+
+
+async def test_units_and_totals(tmp_path):
+    source = saved(tmp_path, "t.csv", 'item,cost\na,"$1,200.50"\nb,-$3\nTotal,"$1,197.50"\n')
+    totals, units = (await status(source)).notes
+    assert "line 4: 'Total' looks like a row of totals" in totals and "has a unit" in units
+    source["properties"] = {"cost": {"field": "cost", "datatype": "xsd:decimal"}}
+    assert await values(source, "cost") == bag("1200.50^decimal", "-3^decimal", "1197.50^decimal")
+
+
+async def test_numbers_typed_as_text_in_a_workbook(tmp_path):
+    source = workbook(tmp_path, ["a", "b", "c"], ["12.000", "2,5", 1.125])
+    with pytest.raises(DataError, match=r"'12\.000' may be a decimal"):
+        await values(source, "a")
+    found = await ask(federation(t=source | {"decimal": ","}), "SELECT ?a ?b ?c { tuple(:t ?r ?a ?b ?c) }")
+    assert found == bag("12000^integer | 2.5^decimal | 1.125^decimal")
 
 
 async def test_guesses_are_noted(tmp_path):

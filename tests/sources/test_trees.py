@@ -103,7 +103,8 @@ def test_xpath(expression, expected):
 
 async def test_xpath_binds_each_node_and_chains(tmp_path):
     broker = federation(t=saved(tmp_path, "t.xml", BOOKS))
-    query = "SELECT ?y ?n { BIND(xpath(:t, '//book') AS ?b) BIND(xpath(?b, 'year') AS ?y) BIND(xpath(?b, './/name') AS ?n) }"
+    query = """SELECT ?y ?n {
+        BIND(xpath(:t, '//book') AS ?b) BIND(xpath(?b, 'year') AS ?y) BIND(xpath(?b, './/name') AS ?n) }"""
     assert await ask(broker, query) == bag("1815 | Austen", "1990 | Gaiman", "1990 | Pratchett")
     graal = "query(node(?t), bind(xpath('<a><b>1</b><b>2</b></a>', '//b'), ?t))"
     assert await ask(broker, graal) == bag("1", "2")
