@@ -29,6 +29,8 @@ from benchmarks.testbed.shop import federation
 QUERIES = Path(__file__).parent / "testbed" / "queries"
 KGRAM = [sys.executable, "-c", "from broker.cli import main; main()"]
 SAMPLES = 6
+WARM_UP = 0.05
+"""Before the run, and for this share of its length, a few clients ask without being measured."""
 
 
 @dataclass
@@ -82,6 +84,7 @@ async def client(url: str, queries: list[str], until: float, load: Load) -> None
 
 
 async def run(url: str, pid: int, queries: list[str], clients: int, seconds: float) -> Load:
+    await asyncio.gather(*(client(url, queries, time.perf_counter() + seconds * WARM_UP, Load()) for _ in range(4)))
     load, start = Load(), time.perf_counter()
     async with asyncio.TaskGroup() as tasks:
         for number in range(clients):

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from broker.cli import options
+from broker.cli.messages import warn
 
 
 @click.command("serve")
@@ -24,4 +25,6 @@ def serve(
     from broker import server
     from broker.config import load
 
-    server.serve(load(config, sources), host=host, port=port, workers=workers)
+    configuration = load(config, sources)
+    warn(configuration.notes)
+    server.serve(configuration, host=host, port=port, workers=workers)

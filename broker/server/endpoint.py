@@ -41,7 +41,9 @@ class Endpoint:
     async def explain(self, request: web.Request) -> web.Response:
         async with self._queries.job(request) as job:
             plan = await self._broker.explain(await self._queries.question(job), **self._queries.options(job))
-        return web.Response(text=plan.rstrip("\n") + "\n")
+        # Only a warning can name a file; elsewhere, what looks like a path is the client's own text.
+        lines = (self._redact(line) if line.startswith("# Warning") else line for line in plan.rstrip().split("\n"))
+        return web.Response(text="\n".join(lines) + "\n")
 
     async def _answer(self, job: Job, delivery: Delivery) -> None:
         question = await self._queries.question(job)

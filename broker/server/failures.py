@@ -6,8 +6,9 @@ from pathlib import Path
 
 from broker.errors import KgramError, LimitError, QueryError, SourceError
 
-# The folders of an absolute path, bare or in a URL with no host, but not those of a URL with one.
-_FOLDERS = re.compile(r"(?:(?<=:///)|(?<![^\s'\"(=])(?:/|[A-Za-z]:\\))(?:[^\s'\"/\\]*[/\\])+")
+# Where an absolute path may start: bare, or in a URL with no host.
+_START = r"(?:(?<![^\s'\"(=])|(?<=://)|(?<=:///))"
+_FOLDERS = re.compile(_START + r"(?:/|[A-Za-z]:\\)(?:[^\s'\"/\\]*[/\\])+")
 
 
 class Refusal(KgramError):
@@ -41,7 +42,7 @@ class Redactor:
             *([configuration.absolute().parent, configuration.resolve().parent] if configuration else []),
         ]
         folders = sorted({str(folder) for path in near for folder in (path, *path.parents)}, key=len, reverse=True)
-        self._known = re.compile(rf"(?<![^\s'\"(=])(?:{'|'.join(map(re.escape, folders))})(?=[/\\])")
+        self._known = re.compile(rf"{_START}(?:{'|'.join(map(re.escape, folders))})(?=[/\\])")
 
     def __call__(self, text: str) -> str:
         return _FOLDERS.sub("", self._known.sub("/folder", text))

@@ -7,6 +7,7 @@ from typing import Any
 from aiohttp import web
 
 from broker.api import Broker
+from broker.config.kinds import is_url
 from broker.server.failures import Redactor
 
 _FRESH = 5.0
@@ -37,7 +38,7 @@ class Sources:
             {
                 "name": status.name,
                 "type": status.type,
-                "url": status.url and self._redact(status.url),
+                "url": status.url if status.url and is_url(status.url) else None,
                 "graph": status.graph,
                 "detail": self._redact(status.detail),
                 "seconds": round(status.seconds, 4),

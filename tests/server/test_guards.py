@@ -117,13 +117,16 @@ async def test_no_route_shows_a_credential_or_a_folder(people, down, tmp_path):
     failing = Steered(error=FileNotFoundError(2, "No such file", str(tmp_path / "gone.db")))
     failing.release.set()
     secret = down | {"url": down["url"].replace("//", "//user:hunter2@") + "?api_key=hunter2"}
-    async with served(people | {"steered": failing, "secret": secret}) as server:
+    (tmp_path / "broken.ttl").write_text("<urn:s> .")
+    broken = {"type": "rdf", "path": str(tmp_path / "broken.ttl"), "optional": True}
+    async with served(people | {"steered": failing, "secret": secret, "broken": broken}) as server:
         responses = [await server.session.get(path) for path in ["/sources", "/metrics", "/page/setup", "/sparql"]]
         for path in ["/sparql", "/explain", "/page/run"]:
             for partial in ["true", "false"]:
                 responses.append(await server.session.post(path, data={"query": STEERED, "partial": partial}))
         shown = "".join([f"{response.headers}{await response.text()}" for response in responses])
     assert "gone.db" in shown
+    assert "broken.ttl" in shown
     assert "hunter2" not in shown
     assert tmp_path.name not in shown
 
@@ -133,7 +136,9 @@ async def test_no_route_shows_a_credential_or_a_folder(people, down, tmp_path):
     [
         ("/srv/my data/sub/a.ttl, line 2: bad", "a.ttl, line 2: bad"),
         ("no file '/opt/x/a.csv'", "no file 'a.csv'"),
-        ("(sqlite:////opt/x/a.db)", "(sqlite:///a.db)"),
+        ("(sqlite:////opt/x/a.db)", "(sqlite://a.db)"),
+        ("sqlite:////srv/my data/a.db", "sqlite://a.db"),
+        ("file:///opt/a.ttl", "file://a.ttl"),
         (r"C:\Data\a.ttl: bad", "a.ttl: bad"),
         ("http://example.org/srv/a/b and 5/s, <urn:a>/<urn:b>/<urn:c>", None),
     ],

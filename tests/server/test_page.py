@@ -11,7 +11,7 @@ from tests.support.needs import program
 from tests.support.serving import EX, NAMES, STEERED, Steered, names_in, numbers, served
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
-expect.set_options(timeout=60_000)
+expect.set_options(timeout=30_000)
 
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 MARKUP = "<script>window.ran = 1</script><img src=x onerror='window.ran = 1'>"
@@ -52,6 +52,7 @@ async def test_a_typed_query_runs_and_stays_in_the_address(page, people):
         await page.goto(server.url)
         await expect(page.get_by_role("textbox")).to_contain_text("SELECT")
         await page.keyboard.press("Control+A")
+        await page.keyboard.press("Delete")
         await page.keyboard.insert_text(NAMES)
         await page.keyboard.press("Control+Enter")
         await expect(page.get_by_role("gridcell")).to_have_text(["Ann", "Bob é 😀"])
@@ -72,8 +73,8 @@ async def test_data_is_text_and_only_web_addresses_are_links(page):
     values = f'VALUES ?v {{ "{MARKUP}" <javascript:window.ran=1> <{EX}a> "{EX}b" }}'
     async with served({}) as server:
         await run(page, server, f"SELECT ?v {{ {values} }}")
-        await expect(page.get_by_role("gridcell")).to_have_text([MARKUP, "javascript:window.ran=1", f"{EX}a", f"{EX}b"])
-        await expect(page.get_by_role("link")).to_have_text([f"{EX}a"])
+        await expect(page.get_by_role("gridcell")).to_have_text([MARKUP, "javascript:window.ran=1", ":a", f"{EX}b"])
+        await expect(page.get_by_role("link")).to_have_attribute("href", f"{EX}a")
         await run(page, server, f"CONSTRUCT {{ <urn:s> <urn:p> ?v }} {{ {values} }}")
         await expect(page.locator("#graph .node")).to_have_count(5)
         await expect(page.locator("#graph .value text").first).to_contain_text("<script>")

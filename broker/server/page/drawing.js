@@ -1,6 +1,6 @@
 // Draws a figure: nodes {id, label, kind, block}, edges {from, to, label} and blocks {id, label, kind, parent}.
 
-import { html, svg } from "./dom.js";
+import { empty, html, svg } from "./dom.js";
 import { Graph, layout } from "./vendor/dagre.js";
 import { clipped } from "./words.js";
 
@@ -9,13 +9,20 @@ const MARGIN = 24;
 const shown = (label) => clipped(label, 40);
 
 export function drawing(figure, title, caption = "") {
-  const graph = laidOut(figure);
+  let graph;
+  try {
+    graph = laidOut(figure);
+  } catch (error) {
+    return empty(`This graph could not be laid out: ${error.message}`);
+  }
   const [width, height] = [graph.graph().width, graph.graph().height];
   const picture = svg(
     "svg",
     { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": title },
     figure.blocks.map((block) => blockShape(block, graph.node(block.id))),
-    figure.edges.map((edge, i) => edgeShape(edge, graph.edge(edge.from, edge.to, String(i)))),
+    figure.edges.map((edge, i) => {
+      return edgeShape(edge, graph.edge(edge.from, edge.to, String(i)), graph.node(edge.from), graph.node(edge.to));
+    }),
     figure.nodes.map((node) => nodeShape(node, graph.node(node.id))),
   );
   return zoomable(picture, width, height, caption);
@@ -23,7 +30,7 @@ export function drawing(figure, title, caption = "") {
 
 function laidOut({ nodes, edges, blocks }) {
   const graph = new Graph({ compound: blocks.length > 0, multigraph: true });
-  const gaps = blocks.length ? { nodesep: 24, edgesep: 26, ranksep: 36 } : { nodesep: 14, edgesep: 10, ranksep: 44 };
+  const gaps = blocks.length ? { nodesep: 24, edgesep: 26, ranksep: 50 } : { nodesep: 14, edgesep: 10, ranksep: 70 };
   graph.setGraph({ rankdir: "LR", marginx: MARGIN, marginy: MARGIN, ...gaps });
   for (const block of blocks) graph.setNode(block.id, { width: 90, height: 40 });
   for (const node of nodes) graph.setNode(node.id, { width: shown(node.label).length * CHARACTER + 24, height: 28 });
@@ -48,20 +55,37 @@ function nodeShape({ kind, label }, place) {
   return svg("g", { class: `node ${kind}` }, svg("title", {}, label), box(place, kind === "relation" ? 14 : 4), text);
 }
 
-function edgeShape({ label }, { points, x, y }) {
-  const [before, tip] = points.slice(-2);
-  const bends = points.slice(1, -1).map((point, i) => {
-    const next = points[i + 2];
-    return `Q${point.x},${point.y} ${(point.x + next.x) / 2},${(point.y + next.y) / 2}`;
-  });
-  const angle = (Math.atan2(tip.y - before.y, tip.x - before.x) * 180) / Math.PI;
+function edgeShape({ label }, route, from, to) {
+  const { d, tip, angle } = from === to ? loop(from, route) : curve(from, route.points.slice(1, -1), to);
   return svg(
     "g",
     { class: "edge" },
-    svg("path", { d: `M${points[0].x},${points[0].y} ${bends.join(" ")} L${tip.x},${tip.y}` }),
+    svg("path", { d }),
     svg("polygon", { points: "0,0 -8,-3.5 -8,3.5", transform: `translate(${tip.x} ${tip.y}) rotate(${angle})` }),
-    label && svg("text", { x, y }, shown(label)),
+    label && svg("text", { x: route.x, y: route.y }, shown(label)),
   );
+}
+
+/** Leaves and enters the nodes by their sides, and is level at each bend, so that it keeps clear of the boxes. */
+function curve(from, bends, to) {
+  const way = to.x > from.x ? 1 : -1;
+  const lift = way > 0 ? 0 : 9; // An edge that goes back is kept apart from those that go forth.
+  const tip = { x: to.x - (way * to.width) / 2, y: to.y - lift };
+  const points = [{ x: from.x + (way * from.width) / 2, y: from.y - lift }, ...bends, { x: tip.x - way * 8, y: tip.y }];
+  const pieces = points.slice(1).map(({ x, y }, i) => {
+    const middle = (points[i].x + x) / 2;
+    return `C${middle},${points[i].y} ${middle},${y} ${x},${y}`;
+  });
+  return { d: `M${points[0].x},${points[0].y} ${pieces.join(" ")}`, tip, angle: way > 0 ? 0 : 180 };
+}
+
+function loop(node, label) {
+  const [x, y] = [node.x, node.y + node.height / 2];
+  return {
+    d: `M${x - 12},${y} C${x - 12},${label.y} ${x + 12},${label.y} ${x + 12},${y}`,
+    tip: { x: x + 12, y },
+    angle: -90,
+  };
 }
 
 function zoomable(picture, width, height, caption) {
@@ -79,6 +103,6 @@ function zoomable(picture, width, height, caption) {
     button("Fit", "Fit", fitting),
   ];
   // At first it fits, unless that would make it too small to read.
-  requestAnimationFrame(() => zoom(Math.max(0.7, fitting())));
+  requestAnimationFrame(() => zoom(Math.max(0.8, fitting())));
   return html("figure", {}, canvas, html("div", { class: "zoom" }, tools), caption && html("figcaption", {}, caption));
 }

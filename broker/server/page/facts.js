@@ -25,16 +25,17 @@ export function factDrawing(facts, prefixes) {
 function figureOf(facts, prefixes) {
   const [nodes, edges, known] = [[], [], new Map()];
   const add = (label, kind) => nodes[nodes.push({ id: `n${nodes.length}`, label, kind }) - 1];
-  const nodeOf = (term) => {
+  const nodeOf = (term, isType) => {
     const { kind } = parse(term);
-    // Each use of a literal has its own box, or common values would tie unrelated things together.
+    // Each use of a literal or a type has its own box, or common ones would tie unrelated things together.
     if (kind === "literal" || kind === "number") return add(termText(term, prefixes), "value");
+    if (isType && kind === "iri") return add(termText(term, prefixes), "type");
     if (!known.has(term)) known.set(term, add(termText(term, prefixes), "concept"));
     return known.get(term);
   };
   for (const [label, ...terms] of facts) {
     const text = label === TYPE ? "a" : termText(label, prefixes);
-    const ends = terms.map((term) => nodeOf(term).id);
+    const ends = terms.map((term, i) => nodeOf(term, label === TYPE && i === 1).id);
     if (ends.length === 2) {
       edges.push({ from: ends[0], to: ends[1], label: text });
     } else {

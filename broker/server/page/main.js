@@ -34,9 +34,11 @@ function settle() {
   clearTimeout(pause);
   history.replaceState(null, "", address());
   const text = editor.text;
-  byId("examples").querySelectorAll("button").forEach((button, i) => {
-    button.ariaCurrent = String(setup.examples[i].text.trim() === text.trim());
-  });
+  byId("examples")
+    .querySelectorAll("button")
+    .forEach((button, i) => {
+      button.ariaCurrent = String(setup.examples[i].text.trim() === text.trim());
+    });
   views.drawQuery();
 }
 
@@ -81,7 +83,10 @@ function showEnd({ query, head, rows, cut, end: { error, stopped, complete, warn
   } else {
     if (!complete || warnings.length) notice("warning", complete ? "Note" : "This answer is incomplete", warnings);
     if (cut) notice("warning", `Only the first ${count(rows.length, "row")} are shown`, ["A download holds them all."]);
-    offerDownloads(query, setup.formats.filter((format) => format.forms.includes(head.form)));
+    offerDownloads(
+      query,
+      setup.formats.filter((format) => format.forms.includes(head.form)),
+    );
   }
 }
 

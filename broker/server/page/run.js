@@ -47,7 +47,12 @@ export class Run {
     if (!this.end) return this.rows.length ? `${rows} so far…` : "Running…";
     const { error, stopped, complete, seconds, requests } = this.end;
     if (error || stopped) return (error ? "Failed" : "Stopped") + (this.rows.length ? ` after ${rows}` : "");
-    const parts = [this.cut ? `The first ${rows}` : rows, !complete && "incomplete", duration(seconds), count(requests, "request")];
+    const parts = [
+      this.cut ? `The first ${rows}` : rows,
+      !complete && "incomplete",
+      duration(seconds),
+      count(requests, "request"),
+    ];
     return parts.filter(Boolean).join(" · ");
   }
 }

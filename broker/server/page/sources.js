@@ -23,7 +23,18 @@ function item({ name, type, url, graph, detail, seconds, error, notes = [] }) {
   const dot = html("span", { class: "dot", role: "img", "aria-label": state });
   const lines = [url, graph && `graph ${graph}`, error ?? detail, ...notes].filter(Boolean);
   const timing = error ? "down" : url && seconds !== undefined && duration(seconds);
-  const summary = html("summary", {}, dot, html("b", {}, name), html("small", {}, [type, timing].filter(Boolean).join(" · ")));
-  const details = html("details", error ? { open: "" } : {}, summary, lines.map((line) => html("p", {}, line)));
+  const summary = html(
+    "summary",
+    {},
+    dot,
+    html("b", {}, name),
+    html("small", {}, [type, timing].filter(Boolean).join(" · ")),
+  );
+  const details = html(
+    "details",
+    error ? { open: "" } : {},
+    summary,
+    lines.map((line) => html("p", {}, line)),
+  );
   return html("li", { class: state }, details);
 }

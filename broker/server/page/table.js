@@ -47,7 +47,9 @@ export class Table {
   }
 
   rowElement(row, index) {
-    const cells = this.columns.map((_, i) => html("div", { role: "gridcell" }, termElement(row[i] ?? null, this.prefixes)));
+    const cells = this.columns.map((_, i) =>
+      html("div", { role: "gridcell" }, termElement(row[i] ?? null, this.prefixes)),
+    );
     const onclick = () => this.choose(index === this.chosen ? -1 : index);
     const number = html("div", { role: "rowheader" }, String(index + 1));
     return html("div", { role: "row", id: `row-${index}`, "aria-rowindex": index + 2, onclick }, number, cells);

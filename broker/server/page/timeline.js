@@ -10,14 +10,22 @@ export function timeline({ seconds, sources, exchanges, requests }) {
   if (!sources.length) return empty("No source was asked.");
   const detail = html("div", { class: "exchange" }, html("p", {}, hint(exchanges.length, requests)));
   const show = (exchange) => detail.replaceChildren(...described(exchange));
-  const rows = sources.map((source) => {
-    const own = exchanges.filter((exchange) => exchange.source === source.name);
-    const asked = source.requests ? [count(source.requests, "request"), size(source.bytes)] : ["no request"];
-    const figures = html("small", {}, [...asked, count(source.rows, "row")].join(" · "));
-    return html("li", {}, html("div", {}, html("b", {}, source.name), figures), track(own, seconds, show));
-  });
+  const rows = sources
+    .toSorted((a, b) => Math.sign(b.requests) - Math.sign(a.requests))
+    .map((source) => {
+      const own = exchanges.filter((exchange) => exchange.source === source.name);
+      const asked = source.requests ? [count(source.requests, "request"), size(source.bytes)] : [];
+      const figures = html("small", {}, [...asked, count(source.rows, "row")].join(" · "));
+      return html("li", {}, html("div", {}, html("b", {}, source.name), figures), track(own, seconds, show));
+    });
   const ticks = [0, 0.25, 0.5, 0.75, 1].map((share) => html("span", {}, duration(share * seconds)));
-  const axis = html("li", { "aria-hidden": true }, html("div"), html("div", { class: "axis" }, ticks));
+  const legend = ["probe", "data", "failed"].map((kind) => html("small", { class: kind }, kind));
+  const axis = html(
+    "li",
+    { "aria-hidden": true },
+    html("div", { class: "legend" }, legend),
+    html("div", { class: "axis" }, ticks),
+  );
   return html("div", { class: "timeline" }, html("ul", {}, axis, rows), detail);
 }
 
@@ -34,18 +42,28 @@ function track(exchanges, total, show) {
     const lane = free < 0 ? laneEnds.length : free;
     laneEnds[lane] = exchange.start + exchange.seconds;
     return html("button", {
-      class: exchange.error ? "failed" : exchange.purpose === "probe" ? "probe" : "",
-      style: { left: percent(exchange.start / total), width: percent(exchange.seconds / total), top: `${lane * LANE_HEIGHT}px` },
+      class: exchange.error ? "failed" : exchange.purpose === "probe" ? "probe" : "data",
+      style: {
+        left: percent(exchange.start / total),
+        width: percent(exchange.seconds / total),
+        top: `${lane * LANE_HEIGHT}px`,
+      },
       title: summary(exchange),
       onfocus: () => show(exchange),
       onclick: () => show(exchange),
     });
   });
-  return html("div", { class: "track" }, html("div", { style: { height: `${laneEnds.length * LANE_HEIGHT}px` } }, bars));
+  return html(
+    "div",
+    { class: "track" },
+    html("div", { style: { height: `${laneEnds.length * LANE_HEIGHT}px` } }, bars),
+  );
 }
 
 function summary({ source, purpose, start, seconds, bytes, error }) {
-  return [source, purpose, `at ${duration(start)}`, `for ${duration(seconds)}`, size(bytes), error].filter(Boolean).join(" · ");
+  return [source, purpose, `at ${duration(start)}`, `for ${duration(seconds)}`, size(bytes), error]
+    .filter(Boolean)
+    .join(" · ");
 }
 
 const described = (exchange) => [html("p", {}, summary(exchange)), html("pre", { tabindex: 0 }, exchange.text)];

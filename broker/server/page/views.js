@@ -44,7 +44,10 @@ export class Views {
   /** Draws the editor's text, if it is a query graph. */
   async drawQuery() {
     const query = this.currentQuery();
-    const { figure, error } = await send("page/drawing", query).then((response) => response.json(), () => ({}));
+    const { figure, error } = await send("page/drawing", query).then(
+      (response) => response.json(),
+      () => ({}),
+    );
     if (query.text !== this.currentQuery().text) return;
     this.tabs.offer("query-graph", Boolean(figure || error));
     this.#drawn = { figure, error };
