@@ -22,8 +22,8 @@ from pathlib import Path
 
 import aiohttp
 
+from benchmarks.race import is_right
 from benchmarks.testbed.endpoints import Endpoints, forked, store_of
-from benchmarks.testbed.race import is_right
 from benchmarks.testbed.shop import federation
 
 QUERIES = Path(__file__).parent / "testbed" / "queries"

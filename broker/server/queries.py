@@ -15,7 +15,8 @@ from aiohttp import hdrs, web
 
 from broker.api import Broker, Options
 from broker.errors import LimitError
-from broker.graal.tree import Question
+from broker.graal.tree import Edge, Path, Question
+from broker.graal.walk import descendants
 from broker.machine.answer import Answer
 from broker.machine.interfaces import Row
 from broker.machine.memory import Memory
@@ -28,6 +29,7 @@ log = logging.getLogger("broker.server")
 T = TypeVar("T")
 
 _LONG_TEXT = 4000
+_MOST_PATTERNS = 1000
 _GRACE = 0.25  # The broker's own time limit comes first, as it can say what the query was waiting for.
 _PROLOGUE = re.compile(r"(?:\s*prefix\s+[^\s<]*\s*<[^>]*>)*", re.IGNORECASE)
 _OUTCOMES = {500: "failed", 502: "failed", 503: "busy", 504: "timeout", 507: "memory"}
@@ -94,7 +96,7 @@ class Queries:
     async def question(self, job: Job) -> Question:
         operation, base = await self.read(job.request), endpoint_url(job.request)
         job.operation = operation
-        question = await self.parsed(operation.text, lambda text: self.broker.parse(text, base=base))
+        question = await self.parsed(operation.text, lambda text: _bounded(self.broker.parse(text, base=base)))
         return replace(question, dataset=operation.dataset) if operation.dataset else question
 
     async def parsed(self, text: str, parse: Callable[[str], T]) -> T:
@@ -143,6 +145,14 @@ class Queries:
             _quoted(_PROLOGUE.sub("", job.operation.text, count=1)),
             f" why={_quoted(why)}" if why else "",
         )
+
+
+def _bounded(question: Question) -> Question:
+    """Planning holds the event loop, for a time that grows faster than the number of patterns."""
+    patterns = sum(isinstance(exp, Edge | Path) for exp in descendants(question.exp))
+    if patterns > _MOST_PATTERNS:
+        raise Refusal(413, f"the query has {patterns:,} patterns, and this server's limit is {_MOST_PATTERNS:,}")
+    return question
 
 
 async def _counted(graphs: AsyncGenerator[list[Row], None], limit: int) -> AsyncGenerator[list[Row], None]:

@@ -22,6 +22,13 @@ async def test_a_long_get(size, status):
         assert response.status == status
 
 
+async def test_too_many_patterns():
+    chain = " ".join(f"?a{n} <urn:p> ?a{n + 1} ." for n in range(1001))
+    async with served({}) as server, server.session.post("/sparql", data={"query": f"ASK {{ {chain} }}"}) as response:
+        assert response.status == 413
+        assert "1,001 patterns" in await response.text()
+
+
 async def test_the_time_limit():
     source = Steered()
     async with served({"steered": source}, timeout="300ms") as server, server.ask(STEERED) as response:
