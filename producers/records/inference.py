@@ -24,6 +24,7 @@ _DECLARED_BOOLEANS = _BOOLEANS | dict.fromkeys("1 yes y t".split(), "true") | di
 _PLACEHOLDERS = frozenset("NA N/A n/a #N/A NULL null NaN nan None - – — \\N #DIV/0! #VALUE! #REF! #NUM! #NAME?".split())
 _INTEGERS = re.compile(r"(?i)(.*integer|(unsigned)?(long|int|short|byte))")
 _SAMPLE = 200
+_LONGEST_EXPONENT = 4
 
 
 class ValueSettings(Settings):
@@ -243,7 +244,7 @@ def _first_doubt(texts: list[str], readings: Mapping[K, list[str]]) -> str | Non
     first, *others = readings.values()
     if all(other == first for other in others):
         return None
-    return next(text for text, *forms in zip(texts, first, *others, strict=True) if len(set(forms)) > 1)
+    return next(text for i, text in enumerate(texts) if any(other[i] != first[i] for other in others))
 
 
 def _as_date(form: str | None, name: str) -> str | None:
@@ -257,11 +258,11 @@ def _as_date(form: str | None, name: str) -> str | None:
 def _as_number(form: str | None, name: str) -> str | None:
     if form is None or name in ("double", "float"):
         return form
-    if power := re.search("[eE](.*)", form):
-        if len(power[1]) > 4:
-            return None
-        form = format(Decimal(form), "f")
+    power = form.lower().partition("e")[2]
+    if len(power) > _LONGEST_EXPONENT:
+        return None
+    plain: str = f"{Decimal(form):f}" if power else form
     if name == "decimal":
-        return form
-    whole, _, fraction = form.partition(".")
+        return plain
+    whole, _, fraction = plain.partition(".")
     return None if fraction.strip("0") else whole

@@ -6,9 +6,12 @@ from rdflib import BNode, Dataset, Graph, Literal, Namespace, plugin
 from rdflib.plugins.stores.memory import Memory
 from rdflib.store import NO_STORE, VALID_STORE, Store
 
+from benchmarks.testbed.endpoints import Endpoints, running, store_of
 from broker import ConfigError
 from broker.graal.terms import XSD
 from tests.support.sources import ask, bag, federation
+
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:rdflib")
 
 EX = Namespace("http://example.org/")
 
@@ -76,6 +79,12 @@ async def test_the_graph_is_read_off_the_event_loop():
 
     assert await ask(federation(t=Watched().add((EX.a, EX.p, EX.o))), "SELECT ?s { ?s ?p ?o }") == bag("ex:a")
     assert threads and threading.current_thread() not in threads
+
+
+async def test_one_of_rdflibs_own_plug_ins():
+    with running(Endpoints({"a": store_of(f'<{EX.a}> <{EX.p}> "x" .'.encode())}, 0)) as endpoints:
+        source = {"type": "rdflib", "store": "SPARQLStore", "open": endpoints.urls["a"]}
+        assert await ask(federation(t=source), "SELECT ?s { ?s ex:p 'x' }") == bag("ex:a")
 
 
 async def test_stores_that_are_bound_to_a_thread(tmp_path):

@@ -3,9 +3,11 @@ import json
 
 import pytest
 
-from broker import ConfigError, SourceError
+from broker import ConfigError, Edge, SourceError
+from broker.machine.producer import Bindings, Request
+from broker.machine.report import listener
 from tests.support.servers import free_port
-from tests.support.sources import ask, bag, execute, federation, saved, values
+from tests.support.sources import EX, ask, bag, execute, federation, saved, short, values
 
 ITEMS = """
 CREATE TABLE items (id INTEGER PRIMARY KEY, "Full Name" TEXT, price NUMERIC(6, 2), weight DOUBLE PRECISION,
@@ -77,6 +79,19 @@ async def test_a_selective_join_reads_only_its_rows(database, tmp_path, keys):
         assert result.stats.sources["t"].rows <= 6
         result = await broker.query("SELECT ?id { ?r :id ?id FILTER(?id > 4990) }")
         assert len(result) == result.stats.sources["t"].rows == 10
+
+
+async def test_a_star_is_one_statement(database):
+    producer = federation(t=numbers(database, 50) | {"subject": "ex:{id}"}).sources[0].producer
+    bindings = Bindings(("?r",), [(f"<{EX}8>",), (f"<{EX}9>",)])
+    star = [Request((Edge(f"<urn:kgram:{name}>", ("?r", "?v")),), ("?r", "?v"), bindings=bindings) for name in "ab"]
+    statements = []
+    listener.set(statements.append)
+    await producer.open()
+    found = [(part.request, short(value)) async for part in producer.solutions(star) for _, value in part.rows]
+    await producer.close()
+    assert sorted(found) == [(0, "a8"), (0, "a9"), (1, "1^integer"), (1, "2^integer")]
+    assert len(statements) == 1 and '"id" IN' in statements[0].text
 
 
 async def test_many_bindings_go_in_batches_and_give_each_row_once(database):
