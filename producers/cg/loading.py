@@ -34,6 +34,8 @@ class FileLoader:
             self._cogxml(data, path)
         else:
             origin = Origin(path, with_unix_lines(files.decode(data, path, self._encoding, base.remarks)))
+            if not (origin.text or "").strip():
+                base.remarks.append(f"{path}: the file is empty")
             (load_dlgp if format == "dlgp" else load_cgif)(base, origin)
         base.takes_facts = True
 

@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import count, product
 
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 from broker import Broker, ConceptualGraph
@@ -100,6 +100,16 @@ def query_graphs(draw):
     return block("Standard", [], 0)
 
 
+def about_x(kind, label):
+    return Block(kind, [], [(f"r{label}", label, ["x"] * ARITY[label])], [])
+
+
+# Where neither option holds, the first alternative's projection is extended by the second's.
+ONLY_OPTIONS = Block("Or", [], [], [about_x("Option", "q"), about_x("Option", "r")])
+OPTIONS_OR_ELSE = Block(
+    "Standard", [("x", "T", None)], [], [Block("Either", [], [], [ONLY_OPTIONS, about_x("Or", "v")])]
+)
+
 conjunctions = st.lists(st.sampled_from(TYPES), min_size=1, max_size=2, unique=True)
 relations = st.sampled_from(list(ARITY)).flatmap(
     lambda label: st.tuples(st.just(label), *[st.sampled_from(INDIVIDUALS)] * ARITY[label])
@@ -113,6 +123,7 @@ relations = st.sampled_from(list(ARITY)).flatmap(
     st.dictionaries(relations, st.integers(0, 1), min_size=3, max_size=16),
     st.booleans(),
 )
+@example(OPTIONS_OR_ELSE, {"a": ["A"], "b": ["A"], "c": ["A"]}, {("p", "a", "b"): 0, ("v", "b"): 1}, False)
 def test_answers_are_the_projections_that_no_other_extends(root, types, placed, named):
     # Unnamed, a relation node matches once for its arguments, so two images must differ in those.
     facts = list(placed) if named else list({fact[1:]: fact for fact in placed}.values())

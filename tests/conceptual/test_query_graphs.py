@@ -211,6 +211,7 @@ def test_errors_name_their_place(query, place, cause):
         ("ask { (<http://a/p#q> ?a ?b) }", True),
         ("ask { [Block:#1] }", True),
         ("ask { [Homme:H1] }", True),
+        ("ask { [: H1] }", True),
         ("ask { [ex:A: ex:b] }", True),
         ("ask { ['New York' *x] }", True),
         ("ask { [ex:A ?x] (ex:p ?x ?y) }", True),

@@ -226,3 +226,8 @@ def test_the_example_in_the_manual():
     scope = {}
     exec(page.split("```python")[1].split("```")[0], scope)
     assert len(scope["result"]) == 1
+
+
+async def test_an_empty_file_is_reported(tmp_path):
+    (status,) = await broker_over(tmp_path, "\n").check()
+    assert [note.rpartition(": ")[2] for note in status.notes] == ["the file is empty"]

@@ -24,6 +24,7 @@ _NAME = r"[\w.-]*+:[\w.%/-]++"
 _ONLY_CGIF = re.compile(
     rf"\[\s*+(?:(?!a\b){_WORD}(?!:)|[⊤*\x22]|:\s*+[#*]"  # [Cat ...   [*x]
     rf"|(?:{_NAME}|{_WORD}:)\s*+(?:[\]&]|\*{_WORD}(?!:))"  # [ex:Cat]   [ex:Cat *x]
+    rf"|:\s++(?!(?i:true|false)\b){_WORD}(?!:)"  # [: Yojo]
     rf"|{_NAME}:\s)"  # [ex:Cat: ...
     rf"|^\s*+(?:~|\(\s*+(?:\*|(?!(?i:true|false)\b){_WORD}(?!:\S)))"  # (on ...
 )
