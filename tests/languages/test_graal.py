@@ -99,6 +99,12 @@ def test_an_error_names_its_place_and_cause(text, column, cause):
     assert refusal.value.column == column
 
 
+def test_a_blank_node_is_new_in_a_template_and_a_hidden_variable_elsewhere():
+    question = parse("construct({edge(p, _:x, '_:x', ?._.x)}, node(_:x))", NAMES)
+    assert question.template[0].nodes == ("_:x", "_:x", "?._.x")
+    assert question.exp == tree.Node("?._.x")
+
+
 def test_the_text_is_indented_and_declares_the_prefixes_that_it_uses():
     question = parse("PREFIX : <urn:x:> SELECT ?a { ?a :p ?b OPTIONAL { ?b :q 1 } }", NAMES)
     assert graal.write(question) == (

@@ -33,6 +33,7 @@ _QUOTED_PATH = re.compile(r"[*|/+^]")
 
 class Parser(ExpressionReader):
     graal = True
+    _in_template = False
 
     def question(self) -> Question:
         self.prologue()
@@ -60,7 +61,9 @@ class Parser(ExpressionReader):
         return question
 
     def _construct(self) -> Question:
+        self._in_template = True
         template = self._set(self._template_edge)
+        self._in_template = False
         self.expect(",")
         nodes: tuple[Term, ...] = ()
         if self.key == "{":
@@ -74,7 +77,7 @@ class Parser(ExpressionReader):
         self._open()
         edge = self._edge()
         self._close()
-        return Edge(edge.label, tuple(terms.blank(n[4:]) if n.startswith("?._.") else n for n in edge.nodes))
+        return edge
 
     def _open(self) -> None:
         self.take()
@@ -121,7 +124,7 @@ class Parser(ExpressionReader):
         if self.kind == "variable" or self.key == "?":
             return self.variable()
         if self.kind == "blank":
-            return "?._." + self.take()[2:]
+            return self.take() if self._in_template else "?._." + self.take()[2:]
         if self.kind == "word" and self.key not in ("TRUE", "FALSE"):
             return terms.word(self.take(), self.names.vocab)
         if self.text.startswith("'") and not self.following().startswith(("@", "^^")):
@@ -141,6 +144,7 @@ class Parser(ExpressionReader):
         try:
             if text in ("true", "false") or text.startswith(("?", "$", '"', "<", "_:")) or is_token(text, "number"):
                 inside = Parser(text, replace(self.names, prefixes=self.prefixes), self.base)
+                inside._in_template = self._in_template
                 label = inside._label()
                 inside.finish()
                 return label
