@@ -199,7 +199,11 @@ class Parser(ExpressionReader):
         if name in _LISTS:
             exp = _LISTS[name](self._listed(self.exp, ")"))
         elif name in _WRAPPERS:
+            # An option is the machine's deepest step, so it counts two levels, its `and` included, as OPTIONAL does.
+            extra = int(name == "option" and self.key != "AND")
+            self.descend(extra)
             exp = _WRAPPERS[name](self.exp())
+            self.ascend(extra)
         else:
             exp = self._operands(name)
         self._close()
