@@ -44,6 +44,8 @@ class Credentials:
     def belong_to(self, url: URL) -> bool:
         """Whether this is the source's origin, or the same host's step up from plain HTTP to HTTPS."""
         home = self._url
+        if url.raw_authority == home.raw_authority and url.scheme == home.scheme:
+            return True
         ends = (home.scheme, home.port, url.scheme, url.port)
         return url.raw_host == home.raw_host and (ends[:2] == ends[2:] or ends == ("http", 80, "https", 443))
 

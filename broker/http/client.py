@@ -17,7 +17,7 @@ from broker.config.settings import Place
 from broker.http.access import Credentials, proxy_for, trusted, user_agent
 from broker.http.body import Body
 from broker.http.limits import Attempts, Health, Turns, retry_after
-from broker.http.messages import Fault, HttpError, HttpRequest, Response, public_url
+from broker.http.messages import Fault, HttpError, HttpRequest, Response, public_url, secret_parameters
 from broker.http.settings import HttpSettings
 from broker.machine.report import Exchange, begin_exchange
 
@@ -141,24 +141,38 @@ class Client:
 
     async def _follow(self, request: HttpRequest) -> aiohttp.ClientResponse:
         """aiohttp would turn a redirected POST into an empty GET, and pass our own headers to any host."""
-        url, permanent = URL(request.url, encoded=True), request.url == self.address
-        for _ in range(_MOST_REDIRECTS):
+        url, permanent = URL(request.url, encoded=True), request.keep_query and request.url.startswith(self.address)
+        added = request.url[len(self.address) :]
+        for hop in range(_MOST_REDIRECTS + 1):
             response = await self._send(url, request)
             if response.status not in (301, 302, 303, 307, 308) or "Location" not in response.headers:
-                if permanent and response.status < 300:
-                    self.address = str(url)
+                if hop and permanent and response.status < 300 and str(url).endswith(added[1:]):
+                    self.address = str(url).removesuffix(added[1:]).rstrip("?&")
                 return response
             response.release()
-            target = url.join(URL(response.headers["Location"])).with_fragment(None)
+            target = url.join(URL(response.headers["Location"]))
             if target.scheme not in ("http", "https"):
                 raise self.error(f"redirected to {target}, which is not a web address", "refused")
-            if request.keep_query and url.raw_query_string and not target.raw_query_string:
-                target = URL(f"{target}?{url.raw_query_string}", encoded=True)
-            if response.status == 303 and (not request.keep_query or target.raw_query_string):
+            target = target.with_user(None).with_fragment(None)
+            if request.keep_query:
+                target = self._with_parameters(target, url)
+            elif response.status == 303:
                 request = replace(request, method="GET", data=None)
-            url, permanent = target.with_user(None), permanent and response.status in (301, 308)
+            url, permanent = target, permanent and response.status in (301, 308)
             await self._turns.pace()
         raise self.error(f"redirected more than {_MOST_REDIRECTS} times", "refused")
+
+    def _with_parameters(self, target: URL, url: URL) -> URL:
+        """The target with the parameters that the redirect dropped. Keys stay at their origin."""
+        home = self._credentials.belong_to(target)
+        dropped = [
+            pair
+            for pair in url.raw_query_string.split("&")
+            if pair and pair.partition("=")[0] not in target.query and (home or not secret_parameters(f"?{pair}"))
+        ]
+        if not dropped:
+            return target
+        return URL(f"{target}{'&' if target.raw_query_string else '?'}{'&'.join(dropped)}", encoded=True)
 
     async def _send(self, url: URL, request: HttpRequest) -> aiohttp.ClientResponse:
         if self._session is None:

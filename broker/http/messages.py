@@ -9,7 +9,7 @@ from broker.errors import SourceError
 
 _USER_INFO = re.compile(r"(?<=://)[^/?#\s]*@")
 _SECRET_PARAMETER = re.compile(
-    r"(?i)([?&;][\w.-]*(?:key|token|secret|password|passwd|pwd|signature|sig|auth|credential|appid)=)([^&#\s]+)"
+    r"(?i)([?&][\w.-]*(?:key|token|secret|password|passwd|pwd|signature|sig|auth|credential|appid)=)([^&#\s]+)"
 )
 
 Fault: TypeAlias = Literal["status", "unreachable", "timeout", "cut", "size", "refused"]
@@ -20,7 +20,7 @@ Fault: TypeAlias = Literal["status", "unreachable", "timeout", "cut", "size", "r
 class HttpRequest:
     """`url` is already percent-encoded. `text` is what the query's report shows; by default, the public URL.
 
-    With `keep_query`, a redirect to a bare address keeps the parameters and the body.
+    With `keep_query`, any redirect keeps the parameters and the body, and a permanent one is remembered.
     """
 
     url: str

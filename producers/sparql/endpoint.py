@@ -150,12 +150,12 @@ class Endpoint:
             try:
                 await self._ask(select)
             except HttpError as error:
-                if error.status in (400, 422):
-                    return False
                 statuses.append(error.status)
+                if statuses in ([400, 400], [422, 422]):
+                    return False
             else:
                 return True
-        return False if set(statuses) <= {500, 501} else None
+        return False if set(statuses) <= {400, 500, 501} else None
 
 
 def _form(query: str) -> str:

@@ -161,7 +161,8 @@ class _Run:
     async def _refused(self, failure: HttpError) -> Stream | None:
         """The query may be at fault. A 500 is first taken for a stumble."""
         job, dialect = self._job, self._dialect
-        if failure.may_pass and not self._attempts.failures and self._client.settings.retries:
+        has_retries = self._client.settings.retries and not self._client.failure
+        if failure.may_pass and has_retries and not self._attempts.failures:
             await self._attempts.again(failure)
             return None
         if await self._diagnose():

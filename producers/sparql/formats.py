@@ -14,6 +14,8 @@ from broker.machine.interfaces import Row
 Blank = Callable[[str], Term]
 
 _TSV_LITERAL = re.compile(r'"([^"\\]*(?:\\.[^"\\]*)*)"(?:@([\w-]+)|\^\^<([^<>]*)>)?')
+_TSV_AS_OURS = re.compile(rf'"[^"\\]*"(?:@[a-z-]+|\^\^<(?!{XSD}string>)[^<>"\\]*>)?')
+_INTEGER = f"^^<{XSD}integer>"
 _TSV_NUMBER = re.compile(r"[+-]?(?:(?P<integer>\d+)|(?P<decimal>\d*\.\d+)|(?P<double>(?:\d+\.?\d*|\.\d+)[eE][+-]?\d+))")
 _TSV_BLANK = re.compile(r"_:[^\s<>#]+")
 _BINDINGS = re.compile(rb'"bindings"\s*:\s*\[')
@@ -77,7 +79,7 @@ class TsvReader:
             if joined.count(">\t<") == len(cells) - 1 and "\\" not in joined and " " not in joined:
                 return cells
         terms = {
-            cell: self._term(cell)
+            cell: f'"{cell}"{_INTEGER}' if cell.isdecimal() else self._term(cell)
             for cell in set(cells)
             if cell[:1] != "<" or cell[-1] != ">" or "\\" in cell or " " in cell
         }
@@ -86,6 +88,8 @@ class TsvReader:
     def _term(self, cell: str) -> Term | None:
         if not cell:
             return None
+        if _TSV_AS_OURS.fullmatch(cell):
+            return cell
         if cell[0] == '"' and (found := _TSV_LITERAL.fullmatch(cell)):
             return literal(_read_escapes(found[1]), found[3] and _read_escapes(found[3]), found[2])
         if found := _TSV_NUMBER.fullmatch(cell):

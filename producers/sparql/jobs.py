@@ -133,7 +133,8 @@ class RowsJob(Job):
 
     @property
     def limit(self) -> int | None:
-        return self.branches[0].request.limit if len(self.branches) == 1 else None
+        first = self.branches[0]
+        return first.request.limit if len(self.branches) == 1 and first.block.exact else None
 
     def fits(self, dialect: Dialect) -> bool:
         if len(self.branches) > 1:

@@ -7,11 +7,12 @@ from functools import lru_cache
 from itertools import count
 from typing import NamedTuple
 
-from broker.graal.terms import XSD, Term, Variable, is_sendable
+from broker.graal.terms import XSD, Term, Variable, is_sendable, lexical
 from broker.graal.tree import Edge, FilterExp
 from broker.graal.variables import variables_among
 from broker.machine.producer import Request
 from producers.sparql.filters import pushed
+from producers.sparql.spelling import BOOLEANS
 from producers.sparql.values import TYPED, is_strict, spellings
 
 _NUMERIC = re.compile(rf'"[\w.+-]+"\^\^<({XSD}(?:boolean|decimal|double|float|long|short|byte|\w*[iI]nt(?:eger)?))>')
@@ -111,8 +112,10 @@ def _triples(edge: Edge, names: dict[Term, str], style: Style, numbers: Iterator
     if style.virtuoso and not style.careful and (numeric := _NUMERIC.fullmatch(end)):
         # To Virtuoso 1 is 1.0 and true as well, and after `=` it takes the constant's datatype for the value's.
         held = f"?n{next(numbers)}"
-        same = f'{held} >= {end} && {held} <= {end} && STR(DATATYPE({held})) = "{numeric[1]}"'
-        parts.append(f"{start} {held} . FILTER({same})")
+        same = f"{held} >= {end} && {held} <= {end}"
+        if numeric[1].endswith("boolean"):
+            same = f'STR({held}) = "{lexical(BOOLEANS.get(end, end))}"'
+        parts.append(f'{start} {held} . FILTER({same} && STR(DATATYPE({held})) = "{numeric[1]}")')
     return parts
 
 

@@ -45,7 +45,7 @@ class Reply:
         self._scope, self._stable_scope = "", stable_scope
         self._end_at = 0
         self._sample_due = written.sample
-        self._for_virtuoso, self._accept = dialect.virtuoso, dialect.accept
+        self._for_virtuoso, self._rounds, self._accept = dialect.virtuoso, dialect.rounds, dialect.accept
         self._wants_tsv = written.marked and dialect.tsv is not False and (written.sample or bool(dialect.tsv))
         self.accept = ACCEPT_TSV if self._wants_tsv else ACCEPTS[dialect.accept]
         """The Accept header to ask with."""
@@ -146,7 +146,7 @@ class Reply:
             rows = spelling.unrounded(rows, self._width)
         elif len(written.columns) > self._width:
             rows = list(map(itemgetter(slice(self._width)), rows))
-        if dialect.virtuoso and dialect.binds and not written.exact and spelling.has_floats(rows):
+        if dialect.virtuoso and dialect.binds and not self._rounds and spelling.has_floats(rows):
             dialect.rounds = True
             raise Again
         return spelling.respelled(rows, dialect) if dialect.respells else rows
@@ -197,7 +197,9 @@ class Reply:
             if reader.name == "TSV" and self._wants_tsv:
                 # With no mark at its end, nothing shows that TSV was not cut at the end of a line.
                 self.other_format()
-            self.doubtful = size == dialect.cap or (is_round(size) and size >= largest) or reader.name == "TSV"
+            odd_too = size > 1 and not dialect.binds
+            suspect = size >= largest and (is_round(size) or odd_too)
+            self.doubtful = suspect or size == dialect.cap or reader.name == "TSV"
         dialect.format = reader.name
 
     def _broken(self, data: bytes, cause: str) -> HttpError:

@@ -37,6 +37,8 @@ class Select:
     limit: int | None = None
     alone: str | None = None
     prologue: str = ""
+    floats: bool = True
+    """Whether to ask for the full text of floats. Virtuoso loses rows of nested aggregates when we do."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,21 +78,16 @@ def write(select: Select, dialect: Dialect, window: Window | None = None, marks:
         # Virtuoso refuses to sort for an OFFSET beyond 10,000, but not in a sub-select that has none.
         body = f"{{ {head} {names} WHERE {{ {body} }} ORDER BY {names} }}"
         head, tail = "SELECT", f" LIMIT {window.limit} OFFSET {window.offset}"
-    if dialect.rounds:
+    exact = dialect.rounds and select.floats
+    if exact:
         names += "".join(f' (IF(isNumeric(?{name}), STR(?{name}), "") AS ?kgram_{name})' for name in columns)
         columns += tuple(f"kgram_{name}" for name in columns)
     if marked and END_COLUMN not in columns:
         names, columns = f"{names} ?{END_COLUMN}", (*columns, END_COLUMN)
     if sample:
         names, columns = f"{names} {_variables(SAMPLE_COLUMNS)}", columns + SAMPLE_COLUMNS
-    return Written(
-        f"{select.prologue}{head} {names} WHERE {{\n{body}\n}}{tail}",
-        columns,
-        marked,
-        sample,
-        dialect.rounds,
-        None if window else select.limit,
-    )
+    text = f"{select.prologue}{head} {names} WHERE {{\n{body}\n}}{tail}"
+    return Written(text, columns, marked, sample, exact, None if window else select.limit)
 
 
 def _variables(columns: tuple[str, ...]) -> str:

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from operator import itemgetter
 
 from broker.graal.terms import FALSE, TRUE, XSD, Term, Variable, is_sendable
-from broker.graal.tree import Bind, Call, Exists, Exp, FilterExp, Values, conjunction
+from broker.graal.tree import Bind, Call, Exists, Exp, FilterExp, Group, Values, conjunction
 from broker.graal.variables import usage
 from broker.graal.walk import descendants
 from broker.languages.sparql import variable_name, write_select
@@ -41,23 +42,28 @@ class ServiceJob(Job):
             rows = [both for row in self.rows for both in _both_strings(row)] if dialect.virtuoso else self.rows
             exp = conjunction(Values(self.sent, tuple(rows)), exp)
         text = write_select(exp, self.variables)
-        columns = tuple(variable_name(variable).lstrip("?") for variable in self.variables)
         base = text[: text.index("> ") + 2] if text.startswith("BASE") else ""
-        select = Select(columns or ("c0",), f"{{ {text[len(base) :]} }}", distinct=False, alone=text, prologue=base)
-        key, members = picker([self.variables.index(variable) for variable in self.sent]), frozenset(self.rows)
-        tests = {b.variable for b in descendants(self.exp) if isinstance(b, Bind) and _is_test(b.value)}
+        columns = tuple(variable_name(variable)[1:] for variable in self.variables) or ("c0",)
+        nested = sum(isinstance(part, Group) for part in descendants(exp)) > 1
+        select = Select(columns, f"{{ {text[len(base) :]} }}", False, alone=text, prologue=base, floats=not nested)
+        return select, lambda rows: [(0, self._ours(rows, dialect))]
 
-        def deal(rows: list[Row]) -> list[tuple[int, list[Row]]]:
-            if self.sent:
-                rows = [row for row in rows if key(row) in members]
-            if tests and dialect.virtuoso:
-                rows = [
-                    tuple(_TRUTH.get(t, t) if v in tests else t for v, t in zip(self.variables, row, strict=True))
-                    for row in rows
-                ]
-            return [(0, rows if columns else [()] * len(rows))]
+    @cached_property
+    def _members(self) -> frozenset[Row]:
+        return frozenset(self.rows)
 
-        return select, deal
+    def _ours(self, rows: list[Row], dialect: Dialect) -> list[Row]:
+        """Only rows for this job's own bindings, so that none comes from two jobs."""
+        if not self.variables:
+            return [()] * len(rows)
+        if self.sent:
+            key = picker([self.variables.index(variable) for variable in self.sent])
+            rows = [row for row in rows if key(row) in self._members]
+        if dialect.virtuoso:
+            tests = {part.variable for part in descendants(self.exp) if isinstance(part, Bind) and _is_test(part.value)}
+            for i in map(self.variables.index, tests.intersection(self.variables)):
+                rows = [(*row[:i], _TRUTH.get(row[i], row[i]), *row[i + 1 :]) for row in rows]
+        return rows
 
     def split(self, dialect: Dialect, ways: int = 2) -> Sequence[Job]:
         if self.size < 2 or not dialect.values:

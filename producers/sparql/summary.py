@@ -16,7 +16,10 @@ _MOST_ROWS = 20_000
 async def summarize(ask: Ask) -> Summary | None:
     subjects = await _ends(ask, "?x ?p ?y")
     objects = None if subjects is None else await _ends(ask, "?y ?p ?x")
-    if subjects is None or objects is None or subjects.keys() != objects.keys():
+    if subjects is None or objects is None:
+        return None
+    # Both count the same triples. If they differ, one is partial or the data is changing.
+    if {label: end[0] for label, end in subjects.items()} != {label: end[0] for label, end in objects.items()}:
         return None
     return {label: Predicate(count, end, objects[label][1]) for label, (count, end) in subjects.items()}
 
@@ -41,7 +44,7 @@ def _query(triple: str, pattern: str) -> Select:
     # isBlank comes first: to Virtuoso every subject is an IRI.
     key = f'IF(isBlank(?x), "_", IF(isIRI(?x), REPLACE(STR(?x), "^({pattern}).*$", "$1"), "\\""))'
     keys = f"SELECT ?p ?k (COUNT(*) AS ?d) (SUM(?c) AS ?n) WHERE {{ {{ {terms} }} BIND({key} AS ?k) }} GROUP BY ?p ?k"
-    return Select(("p", "k", "d", "n"), f"{{ {keys} }}", limit=_MOST_ROWS)
+    return Select(("p", "k", "d", "n"), f"{{ {keys} }}", limit=_MOST_ROWS, floats=False)
 
 
 def _end(rows: list[Row], hosts_only: bool) -> tuple[int, End]:

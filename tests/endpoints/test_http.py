@@ -23,7 +23,7 @@ from broker.http.client import Client
 from broker.http.messages import HttpRequest
 from broker.http.settings import HttpSettings
 from broker.machine.report import listener
-from tests.support.mocks import SCAN, ask, mock, numbered, producer, refusal, served
+from tests.support.mocks import SCAN, ask, mock, numbered, producer, refusal, request, served
 from tests.support.needs import program
 from tests.support.servers import free_port
 
@@ -74,6 +74,22 @@ async def test_credentials_open_the_door_and_stay_at_their_origin(keys, guard):
         for _ in range(2):
             assert await ask(source, SCAN) == ROWS
         assert not any({"Authorization", "X-Api-Key"} & set(call.request.headers) for call in away.calls)
+
+
+@pytest.mark.parametrize("method", ["post", "get", "direct"])
+async def test_a_moved_endpoint_is_remembered_and_gets_no_key(method):
+    async with mock(DATA) as away, mock("", lambda call: refusal(301, Location=f"{away.url}?store=2")) as home:
+        async with producer(f"{home.url}?apikey={SECRET}", method=method) as source:
+            assert [await ask(source, SCAN), await ask(source, SCAN)] == [ROWS, ROWS]
+        assert len(home.calls) == 1
+        assert [set(call.request.query) - {"query"} for call in away.calls] == [{"store"}] * 2
+
+
+async def test_bindings_that_time_out_go_in_smaller_blocks():
+    data, rows = numbered(600)
+    async with served(data, lambda call: hang(call) if call.query.count("<urn:s") > 200 else None, timeout=1) as both:
+        assert await ask(both[1], SCAN) == rows
+        assert await ask(both[1], request(("?s", "<urn:p>", "?o"), given={"?s": [s for s, _ in rows]})) == rows
 
 
 async def test_no_secret_shows_even_when_the_server_echoes_it():
@@ -272,7 +288,10 @@ async def test_proxy_variables(monkeypatch):
 
 async def test_a_ca_file(tmp_path):
     key, certificate = tmp_path / "key.pem", tmp_path / "ca.pem"
-    options = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
+    options = (
+        "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
+        " -addext subjectAltName=IP:127.0.0.1"
+    )
     subprocess.run([program("openssl"), *options.split(), "-keyout", key, "-out", certificate], check=True)
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     context.load_cert_chain(certificate, key)
@@ -290,8 +309,8 @@ async def test_default_graphs_go_with_every_method():
     for method in ("post", "get", "direct"):
         async with served(DATA, method=method, default_graph=["urn:a#1", "urn:b"]) as (endpoint, source):
             await ask(source, SCAN)
-            request = endpoint.calls[0].request
-            sent = await request.post() if method == "post" else request.query
+            got = endpoint.calls[0].request
+            sent = await got.post() if method == "post" else got.query
             assert sent.getall("default-graph-uri") == ["urn:a#1", "urn:b"]
 
 
@@ -306,7 +325,7 @@ async def test_a_sparqlwrapper_keeps_its_settings():
         wrapper.addCustomHttpHeader("X-Team", "blue")
         async with Broker.from_dict({"sources": {"far": wrapper}}) as broker:
             assert len(list(await broker.query("SELECT * { ?s <urn:p> ?o }"))) == 5
-    request = endpoint.calls[-1].request
-    assert request.content_type == "application/sparql-query"
-    assert dict(request.query) == {"infer": "false", "default-graph-uri": "urn:g"}
-    assert (request.headers["User-Agent"], request.headers["X-Team"]) == ("mine/1.0", "blue")
+    got = endpoint.calls[-1].request
+    assert got.content_type == "application/sparql-query"
+    assert dict(got.query) == {"infer": "false", "default-graph-uri": "urn:g"}
+    assert (got.headers["User-Agent"], got.headers["X-Team"]) == ("mine/1.0", "blue")

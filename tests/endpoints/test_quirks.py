@@ -163,7 +163,7 @@ HABITS = {
     "silent cap at an odd number": lambda call: call.capped(37),
     "silent cap, rows in any order": cap_in_any_order,
     "silent cap, last branch first": cap_with_the_last_branch_first,
-    "silent cap, SPARQL 1.0": lambda call: lacks("BIND|VALUES|COUNT")(call) or call.capped(100),
+    "silent cap, SPARQL 1.0": lambda call: lacks("BIND|VALUES|COUNT")(call) or call.capped(37),
     "sort limit": sort_limit,
     "anytime beyond 70 rows": anytime(200, 70),
     "error text beyond 70 rows": lambda call: FAULTS["stack trace in JSON"](call) if size(call) > 70 else None,
@@ -266,7 +266,7 @@ async def test_no_row_comes_twice_when_a_long_response_breaks():
 
 async def test_a_declared_cap_is_checked_where_nothing_else_shows_it():
     def behaviour(call):
-        return lacks("BIND")(call) or call.capped(37)
+        return call.rows(lambda rows: (rows if "OFFSET" in call.query else rows[-1:] + rows[:-1])[:37])
 
     async with served(DATA, behaviour, max_rows=37) as (_, source):
         assert await ask(source, SCAN) == ROWS
