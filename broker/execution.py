@@ -15,7 +15,7 @@ from broker.graal.variables import variables_among
 from broker.graal.walk import descendants, filter_expressions, subterms
 from broker.machine import forms
 from broker.machine.answer import Answer
-from broker.machine.context import Context, Machine
+from broker.machine.context import Context, Machine, detached_steps
 from broker.machine.dispatch import Dispatcher
 from broker.machine.environments import EnvironmentManager
 from broker.machine.interfaces import Row
@@ -86,7 +86,8 @@ class Execution:
         manager = EnvironmentManager([*(v for step in steps for v in own_variables(step)), *answered])
         dispatcher = Dispatcher(self.run, [step for step in steps if isinstance(step, Fetch)], self._index.key_of)
         selectors = {"xpath": self._xpath}
-        machine = Machine(RULES, self.run, manager, dispatcher, self._evaluator, self._service, selectors)
+        deep = detached_steps(plan.exp)
+        machine = Machine(RULES, self.run, manager, dispatcher, self._evaluator, self._service, selectors, deep)
         return forms.answer(plan, Context(machine))
 
     async def _timed(self, batches: Rows) -> Rows:

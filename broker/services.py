@@ -9,6 +9,7 @@ from broker.errors import ConfigError, QueryError
 from broker.graal.terms import Term, is_iri, lexical
 from broker.graal.tree import Exp, Service
 from broker.graal.walk import descendants
+from broker.languages.sparql import is_writable
 from broker.machine.producer import BatchProducer
 from broker.machine.source import Source
 
@@ -48,7 +49,7 @@ class Services:
 
     def goes_whole(self, source: Source, body: Exp) -> bool:
         """Whether the source is given the body as it is. A SERVICE inside it is ours to call."""
-        if type(source.producer).service is BatchProducer.service:
+        if type(source.producer).service is BatchProducer.service or not is_writable(body):
             return False
         return all(self._is_builtin(step.name) for step in descendants(body) if isinstance(step, Service))
 

@@ -14,13 +14,14 @@ import click
 
 from broker.api import Broker
 from broker.cli import output
-from broker.cli.messages import counted, harmless, styled, summary, warn
+from broker.cli.messages import harmless, styled, summary, warn
 from broker.cli.progress import Progress
 from broker.errors import ConfigError
 from broker.graal.tree import Question
 from broker.machine.answer import Answer
 from broker.machine.report import Report
 from broker.results import formats
+from broker.words import counted
 
 _EXTENSIONS = {"srj": "json", "srx": "xml", "txt": "table", "gv": "dot"}
 

@@ -5,7 +5,8 @@ from pathlib import Path
 import click
 
 from broker.cli import options
-from broker.cli.messages import INCOMPLETE, counted, duration, tell, warn
+from broker.cli.messages import INCOMPLETE, duration, tell, warn
+from broker.words import counted
 
 
 @click.command()

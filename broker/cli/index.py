@@ -5,8 +5,9 @@ from pathlib import Path
 import click
 
 from broker.cli import options
-from broker.cli.messages import INCOMPLETE, counted, harmless, warn
+from broker.cli.messages import INCOMPLETE, harmless, warn
 from broker.errors import ConfigError
+from broker.words import counted
 
 
 @click.command()

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 import click
 
+from broker.words import counted
+
 if TYPE_CHECKING:
     from broker.machine.report import Report
 
@@ -33,10 +35,6 @@ def tell(kind: str, message: str) -> None:
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
         tell("warning", warning)
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def duration(seconds: float) -> str:

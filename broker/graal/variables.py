@@ -65,9 +65,18 @@ def in_sequence(usages: Iterable[Usage]) -> Usage:
     return Usage(frozenset(certain), frozenset(possible), frozenset(sensitive))
 
 
-@singledispatch
 def usage(exp: Exp) -> Usage:
-    """The usage of any expression. The steps of a plan register their own."""
+    """The usage of any expression."""
+    known = exp.known
+    if Usage not in known:
+        known[Usage] = usage_rule(exp)
+    found: Usage = known[Usage]
+    return found
+
+
+@singledispatch
+def usage_rule(exp: Exp) -> Usage:
+    """The steps of a plan register their own."""
     match exp:
         case tree.Edge():
             return binding(exp.terms)

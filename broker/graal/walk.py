@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from operator import is_
 from typing import Any, cast
 
 from broker.graal.terms import Variable
@@ -16,12 +17,12 @@ def children(exp: Exp) -> tuple[Exp, ...]:
 
 def map_children(exp: Exp, change: Callable[[Exp], Exp]) -> Exp:
     """The same expression with each of its `children` changed."""
+    before = children(exp)
+    after = tuple(map(change, before))
+    if all(map(is_, before, after)):
+        return exp
     node = cast(Any, exp)
-    if hasattr(exp, "exp"):
-        return cast(Exp, replace(node, exp=change(node.exp)))
-    if hasattr(exp, "parts"):
-        return cast(Exp, replace(node, parts=tuple(map(change, node.parts))))
-    return exp
+    return cast(Exp, replace(node, exp=after[0]) if hasattr(exp, "exp") else replace(node, parts=after))
 
 
 def filter_expressions(exp: Exp) -> tuple[FilterExp, ...]:
@@ -63,10 +64,10 @@ def subterms(value: FilterExp) -> Iterator[FilterExp]:
 
 def descendants(exp: Exp) -> Iterator[Exp]:
     """The expression and all those below it, inside EXISTS too."""
-    yield exp
-    for child in children(exp):
-        yield from descendants(child)
-    for value in filter_expressions(exp):
-        for term in subterms(value):
-            if isinstance(term, Exists):
-                yield from descendants(term.exp)
+    waiting = [exp]
+    while waiting:
+        yield (exp := waiting.pop())
+        if isinstance(exp, Filter | Bind | Order | Group):
+            terms = (term for value in filter_expressions(exp) for term in subterms(value))
+            waiting += reversed([term.exp for term in terms if isinstance(term, Exists)])
+        waiting += reversed(children(exp))

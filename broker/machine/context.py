@@ -1,12 +1,14 @@
 """What an expression is evaluated in, and the one function that evaluates any of them."""
 
 import asyncio
-from collections.abc import AsyncGenerator, Awaitable, Callable, Hashable, Mapping, Sequence
+from collections.abc import AsyncGenerator, Awaitable, Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import count
 from typing import Any, TypeAlias, TypeVar
 
 from broker.graal.terms import Term, Variable
 from broker.graal.tree import Exp
+from broker.graal.walk import children
 from broker.machine.dispatch import Dispatcher
 from broker.machine.environments import EnvironmentManager
 from broker.machine.interfaces import Batch, Evaluator, Row
@@ -22,6 +24,20 @@ ServiceCall: TypeAlias = Callable[[Exp, Term, Exp, tuple[Variable, ...], Binding
 Selector: TypeAlias = Callable[[Sequence[Term]], Awaitable[list[Term]]]
 
 
+_LEVELS_IN_A_TASK = 24
+
+
+def detached_steps(exp: Exp) -> set[int]:
+    level, found = [exp], set[int]()
+    for depth in count(1):
+        level = [child for step in level for child in children(step)]
+        if not level:
+            break
+        if not depth % _LEVELS_IN_A_TASK:
+            found.update(map(id, level))
+    return found
+
+
 @dataclass(frozen=True)
 class Machine:
     """The parts that all the steps of one query share. `selectors` are the functions that give several values."""
@@ -33,6 +49,8 @@ class Machine:
     evaluator: Evaluator
     service: ServiceCall
     selectors: Mapping[str, Selector]
+    detached: Collection[int] = ()
+    """The ids of the steps that run in a task of their own, so that a deep tree does not overflow the stack."""
     _memo: dict[Hashable, Any] = field(default_factory=dict)
 
     def remembered(self, exp: object, what: Hashable, make: Callable[[], T]) -> T:
@@ -58,8 +76,11 @@ class Context:
 
     def evaluate(self, exp: Exp, batch: Batch) -> Batches:
         """Rules 1 and 2: an expression over a list of environments. No batch, in or out, is empty."""
-        batches = self.machine.rules[type(exp)](exp, batch, self)
-        return batches if isinstance(exp, Fetch) else self.machine.run.measured(exp, batches, len)
+        machine = self.machine
+        batches = machine.rules[type(exp)](exp, batch, self)
+        if id(exp) in machine.detached:
+            batches = machine.run.merged([batches])
+        return batches if isinstance(exp, Fetch) else machine.run.measured(exp, batches, len)
 
     def again(self) -> "Context":
         """For a step that may get several batches."""

@@ -5,7 +5,7 @@ from typing import Self
 
 from broker.errors import LimitError
 from broker.graal.tree import Exp
-from broker.machine.interfaces import Row
+from broker.machine.interfaces import Batch, Row
 
 # CPython's sizes: a tuple with its place in a set or a list; a slot; a string beyond its characters.
 _ROW, _SLOT, _STRING = 100, 8, 49
@@ -36,9 +36,15 @@ class Holder:
     def add(self, rows: Sequence[Row]) -> None:
         if rows:
             sample = rows[:: len(rows) // 4 + 1]
-            size = sum(map(_size, sample)) * len(rows) // len(sample)
-            self._size += size
-            self._memory.take(size, self._step)
+            self._take(sum(map(_size, sample)) * len(rows) // len(sample))
+
+    def add_environments(self, batch: Batch) -> None:
+        """Environments on their way between steps, whose terms belong to rows that are counted elsewhere."""
+        self._take(len(batch) * (_ROW + _SLOT * len(batch[0])))
+
+    def _take(self, size: int) -> None:
+        self._size += size
+        self._memory.take(size, self._step)
 
     def release(self) -> None:
         self._memory.used -= self._size

@@ -6,6 +6,7 @@ from contextlib import aclosing
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from broker.errors import SourceError
 from broker.machine.interfaces import Row
 from broker.machine.plan import Fetch, Target
 from broker.machine.producer import Request
@@ -111,14 +112,16 @@ class Outbox:
             inbox.calls.append((task, readers))
 
     async def _call(self, source: Source, letters: list[_Letter]) -> None:
-        failure = None
+        failure: Exception | None = SourceError(source.name, "its request was cancelled", source.producer.url)
         try:
             steps = [letter.inbox.fetch for letter in letters]
             await self._run.asking(source, self._deliver(source, letters), "edges", steps)
+            failure = None
         except Exception as error:
             failure = error
-        for letter in letters:
-            letter.inbox.finish(failure)
+        finally:
+            for letter in letters:
+                letter.inbox.finish(failure)
 
     async def _deliver(self, source: Source, letters: list[_Letter]) -> None:
         # One reader of a shared call must not hold back another, which it may be waiting for.

@@ -6,7 +6,7 @@ from broker.graal import tree
 from broker.graal.terms import Variable
 from broker.graal.tree import Exp
 from broker.graal.variables import Variables, read_by, usage, variables_among
-from broker.graal.walk import children, filter_expressions, map_children
+from broker.graal.walk import children, descendants, filter_expressions, map_children
 from broker.machine import plan
 
 
@@ -18,6 +18,8 @@ def joinable(exp: Exp) -> Variables:
 
 def _without_calls(exp: Exp) -> Exp:
     """A call needs its inputs early, but only joins on them."""
+    if not any(isinstance(step, plan.Invoke) for step in descendants(exp)):
+        return exp
     return _without_calls(exp.exp) if isinstance(exp, plan.Invoke) else map_children(exp, _without_calls)
 
 

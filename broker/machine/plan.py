@@ -6,7 +6,7 @@ from typing import Literal
 
 from broker.graal.terms import Term, Variable
 from broker.graal.tree import Edge, Exp, FilterExp, Question
-from broker.graal.variables import Usage, binding, in_sequence, usage, variables_among
+from broker.graal.variables import Usage, binding, in_sequence, usage, usage_rule, variables_among
 from broker.machine.source import Source
 
 
@@ -161,45 +161,45 @@ class Plan:
         return (self.exp, *self.around, *filter(None, [self.types]))
 
 
-@usage.register
+@usage_rule.register
 def _(exp: Fetch) -> Usage:
     bound = frozenset(exp.variables)
     return Usage(bound, bound, frozenset(exp.after))
 
 
-@usage.register
+@usage_rule.register
 def _(exp: Parallel) -> Usage:
     return in_sequence(map(usage, exp.parts))
 
 
-@usage.register
+@usage_rule.register
 def _(exp: Closure) -> Usage:
     ends = binding([exp.start, exp.end]).certain
     return Usage(ends, ends, binding([exp.anchor]).certain)
 
 
-@usage.register
+@usage_rule.register
 def _(exp: Within) -> Usage:
     whole, own = in_sequence([binding([exp.name]), usage(exp.exp)]), {exp.current}
     return Usage(whole.certain - own, whole.possible - own, whole.sensitive - own)
 
 
-@usage.register
+@usage_rule.register
 def _(exp: Among | Everywhere | Early) -> Usage:
     return usage(exp.exp)
 
 
-@usage.register
+@usage_rule.register
 def _(exp: Invoke) -> Usage:
     return in_sequence([Usage(sensitive=binding(term for _, term in exp.inputs).certain), usage(exp.exp)])
 
 
-@usage.register
+@usage_rule.register
 def _(exp: Forget) -> Usage:
     return Usage()
 
 
-@usage.register
+@usage_rule.register
 def _(exp: Delegate) -> Usage:
     certain = frozenset() if exp.silent else usage(exp.body).certain
     return Usage(certain, frozenset(exp.variables), binding([exp.name]).certain)

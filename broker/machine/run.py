@@ -14,6 +14,7 @@ from broker.machine.memory import Memory
 from broker.machine.plan import Plan
 from broker.machine.report import Exchange, Report, listener
 from broker.machine.source import Source
+from broker.words import listed
 
 T = TypeVar("T")
 
@@ -196,5 +197,5 @@ class Run:
         message = f"the query took longer than its time limit of {self._timeout:g} s, at {self._name(self.step)}"
         now = time.perf_counter()
         asked = [e.source for e in self.report.exchanges if not e.seconds or e.start + e.seconds > now - 0.01]
-        waiting = ", ".join(f"'{name}'" for name in list(dict.fromkeys(asked))[:5])
+        waiting = listed(map(repr, asked))
         return LimitError(f"{message}, waiting for {waiting}" if waiting else message, "timeout")

@@ -11,6 +11,7 @@ from broker.machine.interfaces import Row
 from broker.machine.producer import BatchProducer, Request, Solutions
 from broker.machine.rows import picker
 from broker.machine.summary import Predicate, Summary, end_of, prefix_key
+from broker.words import counted
 
 _CHUNK = 20_000
 
@@ -130,8 +131,8 @@ class MemoryProducer(BatchProducer):
 
     async def check(self) -> str:
         graphs = len(self.store.graphs) - 1
-        kind = "triples" if set(self.arities) <= {2} else "edges"
-        return f"{len(self.store):,} {kind}" + (f", {graphs:,} named graphs" if graphs else "")
+        edges = counted(len(self.store), "triple" if set(self.arities) <= {2} else "edge")
+        return f"{edges}, {counted(graphs, 'named graph')}" if graphs else edges
 
     async def _rows(self, request: Request) -> Iterator[Row]:
         (edge,) = request.edges

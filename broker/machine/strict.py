@@ -1,7 +1,10 @@
 """The strict Matcher, and the check that it makes of a one-method Producer's candidates."""
 
+import asyncio
 from collections.abc import AsyncGenerator, Mapping, Sequence
+from contextlib import aclosing
 from inspect import isawaitable
+from itertools import count
 from typing import Any
 
 from broker.graal.terms import Term, Variable, blank_scope, is_blank, is_variable
@@ -44,32 +47,40 @@ class CheckedProducer(BatchProducer):
         return [await self._extra("estimate", request.edges[0]) for request in requests]
 
     async def solutions(self, requests: Sequence[Request]) -> AsyncGenerator[Solutions, None]:
+        """The first rows go on at once and later ones in growing chunks, as the producer may be slow or endless."""
         for number, request in enumerate(requests):
-            (edge,) = request.edges
-            names = request.bindings.variables
-            rows = [row for row in request.bindings.rows if all(map(self._may_hold, row))]
-            if not rows or not all(map(self._may_hold, edge.nodes)):
-                continue
-            bindings = [dict(zip(names, map(self._own, row), strict=True)) for row in rows]
-            edge = Edge(edge.label, tuple(map(self._own, edge.nodes)))
             seen: set[Row] = set()
             chunk: list[Row] = []
-            candidates = self.producer.candidates(edge, bindings)
-            try:
-                async for candidate in candidates:
-                    if (bound := self._matcher.match(edge, _checked(candidate))) is None:
-                        continue
-                    if (row := tuple(self._scoped(bound[v]) for v in request.variables)) not in seen:
+            async with aclosing(self._matches(request)) as matches:
+                async for row in matches:
+                    if row not in seen:
                         seen.add(row)
                         chunk.append(row)
-                    if len(chunk) >= min(_CHUNK, request.limit or _CHUNK):
+                    if chunk and len(chunk) >= min(_CHUNK, len(seen) // 100):
                         yield Solutions(number, chunk)
                         chunk = []
-            finally:
-                if close := getattr(candidates, "aclose", None):
-                    await close()
+                    if not row:
+                        break
             if chunk:
                 yield Solutions(number, chunk)
+
+    async def _matches(self, request: Request) -> AsyncGenerator[Row, None]:
+        (edge,) = request.edges
+        rows = [row for row in request.bindings.rows if all(map(self._may_hold, row))]
+        if not rows or not all(map(self._may_hold, edge.nodes)):
+            return
+        bindings = [dict(zip(request.bindings.variables, map(self._own, row), strict=True)) for row in rows]
+        edge = Edge(edge.label, tuple(map(self._own, edge.nodes)))
+        candidates, numbers = self.producer.candidates(edge, bindings), count(1)
+        try:
+            async for candidate in candidates:
+                if (bound := self._matcher.match(edge, _checked(candidate))) is not None:
+                    yield tuple(self._scoped(bound[v]) for v in request.variables)
+                if not next(numbers) % _CHUNK:
+                    await asyncio.sleep(0)
+        finally:
+            if close := getattr(candidates, "aclose", None):
+                await close()
 
     def _may_hold(self, term: Term) -> bool:
         return not is_blank(term) or term.startswith(self._scope)

@@ -1,8 +1,14 @@
 """From a GRAAL tree to a plan: lowering, source selection, then the passes in order."""
 
-from collections.abc import Collection, Sequence
+import asyncio
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import TypeVar
 
+from broker.errors import QueryError
 from broker.graal.tree import Question
+from broker.graal.walk import descendants
 from broker.machine.plan import Plan
 from broker.machine.run import Run
 from broker.machine.source import Source
@@ -13,6 +19,9 @@ from broker.planner.passes import PASSES
 from broker.planner.probes import Probes
 from broker.planner.selection import select_sources
 
+T = TypeVar("T")
+
+MOST_STEPS, _QUICK_STEPS = 5_000, 60
 SOURCE_SELECTION = "source-selection"
 SWITCHES = (SOURCE_SELECTION, *(name for name, _, optional in PASSES if optional))
 
@@ -25,13 +34,22 @@ class Planner:
         self.probes = Probes()
 
     async def plan(self, question: Question, run: Run, view: View, index: Index) -> Plan:
-        plan = lowered(question, view)
+        steps = sum(1 for _ in descendants(question.exp))
+        plan = await _computed(steps, lambda: lowered(question, view))
+        steps = sum(1 for _ in descendants(plan.exp))
+        if steps > MOST_STEPS:
+            raise QueryError(f"the query has {steps:,} patterns and operators; the limit is {MOST_STEPS:,}")
         exp = plan.exp
         # Which edges need a source with inputs is known only from the probes.
         if SOURCE_SELECTION not in self.disabled or any(source.producer.inputs for source in self.sources):
             exp = await select_sources(exp, self.probes, index, run)
+        run.step = "planning"
         for name, apply, _ in PASSES:
             if name not in self.disabled:
-                exp = apply(exp, plan)
-                await run.pause("planning")
-        return Plan(question, exp, plan.around, plan.types)
+                exp = await _computed(steps, partial(apply, exp, plan))
+        return replace(plan, exp=exp)
+
+
+async def _computed(steps: int, work: Callable[[], T]) -> T:
+    """Work on a large tree goes to a thread, where it holds up neither other queries nor the time limit."""
+    return await asyncio.to_thread(work) if steps > _QUICK_STEPS else work()

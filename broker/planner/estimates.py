@@ -2,18 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from operator import is_
 
 from broker.graal import tree
 from broker.graal.terms import Variable, is_variable
-from broker.graal.tree import And, Exp
-from broker.graal.variables import Variables, usage
+from broker.graal.tree import And, Call, Exp, FilterExp
+from broker.graal.variables import Variables, read_by, usage
 from broker.graal.walk import children, map_children
 from broker.machine import plan
 from broker.machine.passing import passed
 from broker.machine.plan import Closure, Fetch
 
 _UNKNOWN, _PAST_BOUND = 10_000, 10
-_KEPT_BY_A_TEST = 0.3
+_KEPT_BY_A_TEST, _KEPT_BY_A_VALUE = 0.3, 0.02
 _REACHED = 10
 _MOST = 1e15
 
@@ -42,12 +43,27 @@ def distinct(fetch: Fetch, variable: Variable, rows: float) -> float:
 
 def growth(exp: Exp, bound: Variables) -> float:
     """The solutions for each environment that binds these variables."""
+    seen = bound & usage(exp).mentioned
+    if seen not in exp.known:
+        exp.known[seen] = _growth(exp, seen)
+    factor: float = exp.known[seen]
+    return factor
+
+
+def _kept(test: FilterExp) -> float:
+    """The share of rows that pass a filter."""
+    picks = isinstance(test, Call) and test.name in ("=", "in", "sameterm") and len(read_by(test)) == 1
+    return _KEPT_BY_A_VALUE if picks else _KEPT_BY_A_TEST
+
+
+def _growth(exp: Exp, bound: Variables) -> float:
     match exp:
         case Fetch():
             rows, given = size(exp), bound.intersection(exp.variables)
+            each = rows * min(map(_kept, exp.filters), default=1)
             if not given:
-                return rows
-            each = rows / max(distinct(exp, variable, rows) for variable in given)
+                return each
+            each /= max(distinct(exp, variable, rows) for variable in given)
             if len(given) == len(exp.variables):
                 return min(each, _KEPT_BY_A_TEST)
             return each * _KEPT_BY_A_TEST ** (len(given) - 1)
@@ -65,7 +81,9 @@ def growth(exp: Exp, bound: Variables) -> float:
             return sum(growth(part, bound) for part in parts)
         case tree.Option(inner):
             return max(1.0, growth(inner, bound))
-        case tree.Filter() | tree.Not() | tree.Exist() | tree.Minus():
+        case tree.Filter():
+            return 0.8  # Mostly counted already, with the edges that it is sent along with.
+        case tree.Not() | tree.Exist() | tree.Minus():
             return 0.5
         case tree.Values(variables, listed):
             return min(len(listed), _KEPT_BY_A_TEST) if bound.intersection(variables) else len(listed)
@@ -93,7 +111,9 @@ class Flow:
     def after(self, exp: Exp) -> "Flow":
         factor, used = growth(exp, self.bound), usage(exp)
         sure = min(1.0, factor) if self.bound & used.mentioned else factor
-        return Flow(self.bound | used.certain, min(_MOST, self.rows * factor), self.early, min(_MOST, self.counted * sure))
+        return Flow(
+            self.bound | used.certain, min(_MOST, self.rows * factor), self.early, min(_MOST, self.counted * sure)
+        )
 
 
 def descend(exp: Exp, flow: Flow, change: Callable[[Exp, Flow], Exp]) -> Exp:
@@ -104,7 +124,7 @@ def descend(exp: Exp, flow: Flow, change: Callable[[Exp, Flow], Exp]) -> Exp:
             for part in parts:
                 changed.append(change(part, flow))
                 flow = flow.after(changed[-1])
-            return And(tuple(changed))
+            return exp if all(map(is_, parts, changed)) else And(tuple(changed))
         case Closure():
             ends = [(exp.near, exp.start), (exp.far, exp.end)]
             known = [side for side, end in ends if not is_variable(end) or end in flow.bound]

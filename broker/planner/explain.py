@@ -2,13 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 
 from broker.graal import tree
 from broker.graal.terms import Term, is_variable
 from broker.graal.tree import And, Exp
 from broker.graal.variables import variables_among
-from broker.graal.walk import children, descendants
+from broker.graal.walk import children, descendants, map_children
 from broker.languages.graal import write, write_filter, write_term
 from broker.machine import plan as steps
 from broker.machine.plan import Fetch, Plan
@@ -16,8 +15,9 @@ from broker.machine.producer import Bindings
 from broker.machine.requests import Requests
 from broker.machine.run import Run
 from broker.planner.estimates import Flow, descend
+from broker.words import counted, listed
 
-_MOST_NAMES, _MOST_QUERIES, _LONGEST_QUERY = 6, 30, 1500
+_MOST_QUERIES, _LONGEST_QUERY = 30, 1500
 _WHY = {"probe": "the probe found", "index": "the index expects"}
 _SAMPLE = "<urn:kgram:each-value>"
 
@@ -93,8 +93,8 @@ class _Writer:
             if reason in _WHY and all(target.count is not None for target in some):
                 more = " or more" if any(target.bounded for target in some) else ""
                 found = "about" if fetch.edges[1:] else _WHY[reason]
-                why = f"{found} {_counted(round(sum(target.count or 0 for target in some)), 'row')}{more}"
-            yield f"to {_names([target.source.name for target in some])}: {why}"
+                why = f"{found} {counted(round(sum(target.count or 0 for target in some)), 'row')}{more}"
+            yield f"to {listed([target.source.name for target in some])}: {why}"
         if fetch.edges[1:] and fetch.targets:
             yield (
                 "sent whole: "
@@ -130,7 +130,7 @@ def _opening(exp: Exp, prefixes: Mapping[str, str]) -> str:
             return f"{type(exp).__name__.lower()}("
     if not children(exp):
         return _line(exp, prefixes)
-    return _line(replace(exp, exp=And(())), prefixes).rpartition("and()")[0]  # type: ignore[call-arg]
+    return _line(map_children(exp, lambda _: And(())), prefixes).rpartition("and()")[0]
 
 
 def _line(exp: Exp, prefixes: Mapping[str, str]) -> str:
@@ -155,25 +155,16 @@ def _to_send(exp: Exp) -> Iterator[tuple[str, str]]:
             request = Requests(fetch).make(target, Bindings(given, [(_SAMPLE,) * len(given)]))
             if text := target.source.producer.query_text(request):
                 askers[text].append(target.source.name)
-        yield from ((f"to {_names(names)}", text) for text, names in askers.items())
+        yield from ((f"to {listed(names)}", text) for text, names in askers.items())
 
 
 def _sent(run: Run) -> Iterator[tuple[str, str]]:
     askers = defaultdict(list)
     for exchange in run.report.exchanges:
         askers[exchange.purpose, exchange.text].append(exchange.source)
-    return ((f"{purpose}, to {_names(names)}", text) for (purpose, text), names in askers.items())
-
-
-def _names(names: list[str]) -> str:
-    names = list(dict.fromkeys(names))
-    return ", ".join(names[:_MOST_NAMES]) + (f" and {len(names) - _MOST_NAMES} more" if names[_MOST_NAMES:] else "")
-
-
-def _counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    return ((f"{purpose}, to {listed(names)}", text) for (purpose, text), names in askers.items())
 
 
 def _cost(rows: int, requests: int, size: int, seconds: float) -> str:
-    traffic = f", {_counted(requests, 'request')}, {_counted(size, 'byte')}" if requests else ""
-    return f"{_counted(rows, 'row')}{traffic}, {seconds * 1000:,.1f} ms"
+    traffic = f", {counted(requests, 'request')}, {counted(size, 'byte')}" if requests else ""
+    return f"{counted(rows, 'row')}{traffic}, {seconds * 1000:,.1f} ms"

@@ -13,6 +13,7 @@ from broker.machine.summary import Summary
 from broker.planner import index_file
 from broker.planner.index import Index
 from broker.planner.index_file import Entry
+from broker.words import listed
 
 Progress = Callable[[str, int, int], object]
 """Told a source's name when it is done, how many are, and how many there are in all."""
@@ -60,8 +61,7 @@ class Summaries:
         warnings = [self._problem] if self._problem else []
         for names, why in [(old, "it is older than `index.max_age`"), (changed, "the declaration has changed")]:
             if names:
-                listed = ", ".join(f"'{name}'" for name in names[:3]) + (" and more" if names[3:] else "")
-                warnings.append(f"the index is not used for {listed}: {why}; run `kgram index`")
+                warnings.append(f"the index is not used for {listed(map(repr, names))}: {why}; run `kgram index`")
         return self._index, warnings
 
     async def make(self, progress: Progress | None) -> IndexReport:

@@ -10,19 +10,13 @@ from collections import Counter
 import pyoxigraph as ox
 import pytest
 
-from benchmarks.testbed.endpoints import Endpoints, running, store_of
+from benchmarks.testbed.endpoints import store_of
 from tests.support.federations import federation, ntriples, some_switches, term_rows
 from tests.support.generated import Queries, shares
 from tests.support.reference import reference_rows, same_but_for_labels
 
 ROUNDS, FIRST = int(os.environ.get("KGRAM_ROUNDS", 25)), int(os.environ.get("KGRAM_SEED", 0))
 NAMES = ["s0", "s1", "s2"]
-
-
-@pytest.fixture(scope="module")
-def endpoints():
-    with running(Endpoints({name: store_of() for name in NAMES}, 0)) as served:
-        yield served
 
 
 @pytest.mark.parametrize("seed", range(FIRST, FIRST + ROUNDS))

@@ -16,7 +16,7 @@ from broker.machine.rules.patterns import with_solution
 
 _Found: TypeAlias = tuple[Exp, Key, Table | set[Row]]
 
-_GATHERED = 5 * BATCH
+_GATHERED, _GATHERED_SLOTS = 10 * BATCH, 2_000_000
 
 
 async def and_(exp: And, batch: Batch, context: Context) -> Batches:
@@ -34,27 +34,32 @@ async def and_(exp: And, batch: Batch, context: Context) -> Batches:
             elif len(stack) == len(exp.parts):
                 yield ahead
             else:
-                batches = (later if stack else context).evaluate(exp.parts[len(stack)], ahead)
-                stack.append(batches if len(stack) + 1 == len(exp.parts) else _gathered(batches, context.pace))
+                part = exp.parts[len(stack)]
+                batches = (later if stack else context).evaluate(part, ahead)
+                stack.append(batches if len(stack) + 1 == len(exp.parts) else _gathered(part, batches, context))
             ahead = await anext(stack[-1], None) if stack else None
     finally:
         for batches in reversed(stack):
             await batches.aclose()
 
 
-async def _gathered(batches: Batches, pace: Pace | None) -> Batches:
+async def _gathered(part: Exp, batches: Batches, context: Context) -> Batches:
     """Every batch costs the next step a wave of requests, so they are made few and large; under a limit, small."""
     waiting: Batch = []
-    async with aclosing(batches):
-        async for batch in batches:
-            waiting += batch
-            while len(waiting) >= (size := (pace and pace.size) or _GATHERED):
-                piece, waiting = waiting[:size], waiting[size:]
-                yield piece
-                if pace:
-                    pace.grow()
-    if waiting:
-        yield waiting
+    pace, most = context.pace, max(1, min(_GATHERED, _GATHERED_SLOTS // (1 + len(context.machine.manager.slots))))
+    with context.machine.run.memory.holder(part) as held:
+        async with aclosing(batches):
+            async for batch in batches:
+                held.add_environments(batch)
+                waiting += batch
+                while len(waiting) >= (size := (pace and pace.size) or most):
+                    piece, waiting = waiting[:size], waiting[size:]
+                    yield piece
+                    held.release()
+                    if pace:
+                        pace.grow()
+        if waiting:
+            yield waiting
 
 
 def union(exp: Union, batch: Batch, context: Context) -> Batches:

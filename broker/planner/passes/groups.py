@@ -13,7 +13,7 @@ from broker.planner.schedule import Schedule
 
 Place = tuple[Source, Term | None]
 
-_MOST_EDGES = 24
+_MOST_EDGES, _LOOK_BACK = 24, 100
 
 
 def groups(exp: Exp, plan: Plan) -> Exp:
@@ -28,7 +28,7 @@ def groups(exp: Exp, plan: Plan) -> Exp:
     parts: list[Exp | None] = list(exp.parts)
     for last, part in enumerate(exp.parts):
         at, group = last, part
-        for first in reversed(range(last)) if isinstance(part, Fetch) else ():
+        for first in reversed(range(max(0, last - _LOOK_BACK), last)) if isinstance(part, Fetch) else ():
             earlier = parts[first]
             if not (isinstance(earlier, Fetch) and isinstance(group, Fetch)):
                 continue

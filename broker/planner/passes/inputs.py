@@ -5,7 +5,9 @@ is left out, as it cannot be listed; if no other source has such an edge, that i
 """
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
+from typing import cast
 
 from broker.errors import QueryError
 from broker.graal.terms import Term, is_variable
@@ -18,12 +20,12 @@ from broker.planner.estimates import Flow, descend
 from broker.planner.schedule import Schedule
 
 Star = tuple[Source, Term]
+Given = dict[str, Term]
 
 
 def inputs(exp: Exp, plan: Plan) -> Exp:
-    if not any(_stars(step) for step in descendants(exp)):
-        return exp
-    return _arranged(exp, Flow(), frozenset())
+    fetches = [step for step in descendants(exp) if isinstance(step, Fetch) and _stars(step)]
+    return _Arranger(_by_star(fetches)).arranged(exp, Flow(), {}) if fetches else exp
 
 
 def _stars(exp: Exp) -> list[Star]:
@@ -32,72 +34,105 @@ def _stars(exp: Exp) -> list[Star]:
     return [(target.source, exp.edges[0].nodes[0]) for target in exp.targets if target.source.producer.inputs]
 
 
-def _arranged(exp: Exp, flow: Flow, called: frozenset[Star]) -> Exp:
-    if not isinstance(exp, And | Fetch):
-        return descend(exp, flow, lambda child, inner: _arranged(child, inner, called))
-    parts = list(exp.parts) if isinstance(exp, And) else [exp]
+def _by_star(parts: Iterable[Exp]) -> dict[Star, list[Fetch]]:
     edges: dict[Star, list[Fetch]] = defaultdict(list)
-    for part in parts:
-        for star in _stars(part) if isinstance(part, Fetch) else ():
-            edges[star].append(part)  # type: ignore[arg-type]
-    named = {star: given for star, fetches in edges.items() if (given := _given(star[0], fetches))}
-    schedule, done = Schedule(parts), []
-    while schedule.waiting:
-        ready = schedule.ready()
-        unmet = {n: [star for star in _stars(parts[n]) if _unbound(named.get(star, {}), flow.bound)] for n in ready}
-        free = [n for n in ready if not unmet[n]]
-        spare = [n for n in ready if not any(_only(source, f) for source, s in unmet[n] for f in edges[source, s])]
-        number = (free or spare or ready)[0]
-        for star in unmet[number]:
-            missing = _unbound(named.pop(star), flow.bound)
-            if number not in spare:
+    for fetch in parts:
+        for star in _stars(fetch):
+            edges[star].append(cast(Fetch, fetch))
+    return edges
+
+
+class _Arranger:
+    def __init__(self, edges: dict[Star, list[Fetch]]) -> None:
+        self._edges = edges
+        self._givers: set[Star] = set()
+        """Stars that other sources answer, and that are themselves what binds an input."""
+
+    def arranged(self, exp: Exp, flow: Flow, called: dict[Star, Given]) -> Exp:
+        if not isinstance(exp, And | Fetch):
+            return descend(exp, flow, lambda child, inner: self.arranged(child, inner, called))
+        parts: list[Exp] = list(exp.parts) if isinstance(exp, And) else [exp]
+        edges = _by_star(parts)
+        named = {star: given for star, fetches in edges.items() if (given := _given(star[0], fetches))}
+        schedule, done, called = Schedule(parts), [], dict(called)
+        while schedule.waiting:
+            part = parts[self._next(parts, schedule, named, called, flow.bound)]
+            called |= {star: named[star] for star in _stars(part) if star in named}
+            is_edge = isinstance(part, Fetch)
+            done.append(
+                self._calling(cast(Fetch, part), called, flow) if is_edge else self.arranged(part, flow, called)
+            )
+            # An input may be bound in some rows only; the machine says so if it comes to that.
+            flow = replace(flow, bound=flow.bound | usage(part).possible)
+        return conjunction(*done)
+
+    def _next(
+        self,
+        parts: list[Exp],
+        schedule: Schedule,
+        named: dict[Star, Given],
+        called: dict[Star, Given],
+        bound: Variables,
+    ) -> int:
+        """A part whose inputs are bound, or else one that other sources can answer."""
+
+        def unmet(number: int) -> list[Star]:
+            if isinstance(parts[number], Fetch):
+                return [star for star in _stars(parts[number]) if _unbound(named.get(star, {}), bound)]
+            return [s for step in descendants(parts[number]) for s in _stars(step) if s in named and s not in called]
+
+        def needed(star: Star) -> bool:
+            return any(_only(star[0], fetch) for fetch in self._edges[star])
+
+        number = min(schedule.ready(), key=lambda n: (bool(unmet(n)), any(map(needed, unmet(n)))))
+        for star in dict.fromkeys(unmet(number)):
+            if (missing := _unbound(named[star], bound)) and needed(star):
                 raise QueryError(f"source '{star[0].name}' needs its input {missing}, which nothing else binds")
+            if missing:
+                del named[star]
+                self._givers.add(star)
+            else:
+                called[star] = named[star]
         schedule.place(number)
-        part = parts[number]
-        if isinstance(part, Fetch):
-            part = _called(part, named, called, edges)
-            called |= {star for star in _stars(parts[number]) if star in named}
-        else:
-            part = _arranged(part, flow, called)
-        done.append(part)
-        # An input may be bound in some rows only; the machine says so if it comes to that.
-        flow = replace(flow, bound=flow.bound | usage(part).possible)
-    return conjunction(*done)
+        return number
+
+    def _calling(self, fetch: Fetch, called: dict[Star, Given], flow: Flow) -> Exp:
+        calls = []
+        for star in _stars(fetch):
+            source, subject = star
+            if star in called and not _unbound(called[star], flow.bound):
+                calls.append(star)
+            elif star in called:
+                fetch = replace(fetch, after=(subject,) if is_variable(subject) else ())
+            elif _only(source, fetch) or (star not in self._givers and _given(source, self._edges[star])):
+                raise QueryError(self._lacking(star, fetch))
+            else:
+                fetch = replace(fetch, targets=tuple(target for target in fetch.targets if target.source is not source))
+        exp: Exp = fetch
+        for star in calls:
+            exp = Invoke(star[0], tuple(called[star].items()), exp)
+        return exp
+
+    def _lacking(self, star: Star, fetch: Fetch) -> str:
+        source, subject = star
+        labels = {edge.label for other in self._edges[star] for edge in other.edges}
+        start = f"to give {fetch.edges[0].label}, source '{source.name}' needs"
+        for name, label in source.producer.inputs.items():
+            if label not in labels:
+                return f"{start} its input '{name}': add an edge {subject} {label} with a bound value"
+        return f"{start} its inputs ({', '.join(source.producer.inputs)}) as plain edges in the same group"
 
 
-def _given(source: Source, fetches: list[Fetch]) -> dict[str, Term]:
+def _given(source: Source, fetches: list[Fetch]) -> Given:
     """The term that a star gives each input, if it gives them all."""
     objects = {edge.label: edge.nodes[1] for fetch in fetches for edge in fetch.edges if len(edge.nodes) == 2}
     wanted = source.producer.inputs
     return {name: objects[label] for name, label in wanted.items()} if objects.keys() >= {*wanted.values()} else {}
 
 
-def _unbound(given: dict[str, Term], bound: Variables) -> str:
+def _unbound(given: Given, bound: Variables) -> str:
     return ", ".join(f"'{name}' ({term})" for name, term in given.items() if is_variable(term) and term not in bound)
 
 
 def _only(source: Source, fetch: Fetch) -> bool:
     return all(target.source is source for target in fetch.targets) and not is_variable(fetch.edges[0].label)
-
-
-def _called(
-    fetch: Fetch, named: dict[Star, dict[str, Term]], called: frozenset[Star], edges: dict[Star, list[Fetch]]
-) -> Exp:
-    calls = []
-    for star in _stars(fetch):
-        source, subject = star
-        if star in named:
-            calls.append(star)
-        elif star in called:
-            fetch = replace(fetch, after=(subject,) if is_variable(subject) else ())
-        elif _only(source, fetch):
-            labels = {edge.label for other in edges[star] for edge in other.edges}
-            name, label = next((pair for pair in source.producer.inputs.items() if pair[1] not in labels), ("", ""))
-            cause = f"its input '{name}': add an edge {subject} {label} with a bound value" if name else "its inputs"
-            raise QueryError(f"only source '{source.name}' can have {fetch.edges[0].label}, and it needs {cause}")
-        else:
-            fetch = replace(fetch, targets=tuple(target for target in fetch.targets if target.source is not source))
-    exp: Exp = fetch
-    for star in calls:
-        exp = Invoke(star[0], tuple(named[star].items()), exp)
-    return exp

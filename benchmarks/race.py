@@ -9,6 +9,7 @@ import argparse
 import json
 import re
 import statistics
+import sys
 import time
 import urllib.request
 from collections import Counter
@@ -17,9 +18,13 @@ from pathlib import Path
 
 import pyoxigraph as ox
 
+from benchmarks.report import draw, race_table
 from benchmarks.testbed.endpoints import Endpoints, forked, store_of
 from benchmarks.testbed.engines import Engine, EngineError
 from benchmarks.testbed.shop import federation
+
+OURS = ["central", "kgram", "kgram-indexed"]
+QUERIES = Path(__file__).parent / "testbed" / "queries"
 
 
 class Central:
@@ -102,23 +107,24 @@ def race(name: str, paths: list[Path], stores: dict, args: argparse.Namespace) -
 
 
 def main() -> None:
-    """Print one line for each engine and query, then each engine's geometric mean."""
+    """Tell each figure as it comes on standard error, then print the table."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("engines", nargs="+", help="central kgram kgram-indexed fedx corese comunica")
+    parser.add_argument("engines", nargs="*", default=OURS, help=f"{' '.join(OURS)} fedx corese comunica")
     parser.add_argument("--members", type=int, default=20)
     parser.add_argument("--stock", type=int, default=400, help="products in each shop or site")
     parser.add_argument("--delay", type=float, default=0.02, help="seconds added to each request")
     parser.add_argument("--timeout", type=float, default=30)
-    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--runs", type=int, default=5)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--queries", type=Path, default=Path(__file__).parent / "queries")
+    parser.add_argument("--queries", type=Path, default=QUERIES)
     parser.add_argument("--only", default="*", help="a glob over query names")
     parser.add_argument("--json", type=Path, help="also write every figure here")
+    parser.add_argument("--plot", type=Path, help="also draw the figures, as PNG or SVG")
     args = parser.parse_args()
 
     documents = federation(args.members, args.seed, args.stock)
     stores = {name: store_of(d) for name, d in documents.items()} | {"central": store_of(*documents.values())}
-    print(f"{args.members} sources, {len(stores['central'])} triples, {args.delay * 1000:.0f} ms delay")
+    title = f"{args.members} sources, {len(stores['central']):,} triples, {args.delay * 1000:.0f} ms a request"
     paths = sorted(args.queries.glob(f"{args.only}.rq"))
     figures: dict[str, dict[str, dict]] = {name: {} for name in args.engines}
     for name in args.engines:
@@ -127,14 +133,13 @@ def main() -> None:
             print(
                 f"{name:14}{query:22}{f['seconds'] * 1000:8.0f} ms  first {f.get('first', 0) * 1000:6.0f} ms"
                 f"{f.get('requests', 0):7} requests{f.get('bytes', 0) / 1000:8.0f} kB  {f['verdict']}",
-                flush=True,
+                file=sys.stderr,
             )
-    for name, results in figures.items():
-        mean = statistics.geometric_mean(f["seconds"] for f in results.values())
-        right = sum(f["verdict"] == "ok" for f in results.values())
-        print(f"{name:14}geometric mean {mean * 1000:.0f} ms, {right} of {len(results)} right")
+    print(title, "", race_table(figures), sep="\n")
     if args.json:
         args.json.write_text(json.dumps(figures, indent=1))
+    if args.plot:
+        draw(figures, title, args.plot)
 
 
 if __name__ == "__main__":
