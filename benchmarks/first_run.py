@@ -3,6 +3,7 @@
 import argparse
 import asyncio
 import time
+from itertools import pairwise
 from statistics import geometric_mean, median
 
 from benchmarks.race import QUERIES
@@ -19,7 +20,7 @@ async def runs(urls: dict[str, str], query: str) -> tuple[float, float]:
         for _ in range(4):
             (await broker.query(query)).serialize("json")
             marks.append(time.perf_counter())
-    return marks[1] - marks[0], median(end - start for start, end in zip(marks[1:], marks[2:], strict=False))
+    return marks[1] - marks[0], median(end - start for start, end in pairwise(marks[1:]))
 
 
 def main() -> None:

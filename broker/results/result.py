@@ -16,6 +16,7 @@ from broker.results.display import Labels, printable
 from broker.results.graphs import Triples
 from broker.results.row import Row, rows
 from broker.results.writer import Head
+from broker.words import counted
 
 if TYPE_CHECKING:
     import rdflib
@@ -116,7 +117,7 @@ class Result:
         return table + "".join(f"<p>{escape(note)}</p>" for note in notes)
 
     def _summary(self) -> str:
-        size = f"{len(self):,} {'triple' if self._is_graph else 'row'}{'' if len(self) == 1 else 's'}"
+        size = counted(len(self), "triple" if self._is_graph else "row")
         return (str(self.boolean) if self.form == "ask" else size) + ("" if self.complete else ", incomplete")
 
     def _preview(self) -> list[list[str]]:
