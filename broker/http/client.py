@@ -121,6 +121,7 @@ class Client:
         session, self._session = self._session, None
         if session:
             await session.close()
+        self._turns.leave_loop()
 
     async def _head(self, request: HttpRequest) -> aiohttp.ClientResponse:
         failure, patience = self._health.failure, self._health.patience(self.settings.timeout)

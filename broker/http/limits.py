@@ -22,7 +22,8 @@ class Turns:
     """Lets requests out within the source's concurrency and rate, and not while it has asked us to wait."""
 
     def __init__(self, settings: HttpSettings) -> None:
-        self._slots = asyncio.Semaphore(settings.concurrency)
+        self._concurrency = settings.concurrency
+        self._slots = asyncio.Semaphore(self._concurrency)
         self._throttler = Throttler(*settings.rate) if settings.rate else None
         self._queue = asyncio.Lock()
         self._taken = 0
@@ -32,6 +33,11 @@ class Turns:
     def pause(self) -> float:
         """The seconds that are left of a Retry-After."""
         return self._resume - time.monotonic()
+
+    def leave_loop(self) -> None:
+        """The next request may come from another event loop. The rate and a Retry-After still hold."""
+        if not self._taken:
+            self._slots, self._queue = asyncio.Semaphore(self._concurrency), asyncio.Lock()
 
     def hold(self, seconds: float) -> None:
         self._resume = max(self._resume, time.monotonic() + seconds)

@@ -83,6 +83,11 @@ class Endpoint:
             if not dialect.values:
                 dialect.block = min(dialect.block, BLOCK_WITHOUT_VALUES)
 
+    async def close(self) -> None:
+        """It may be used again, from any event loop."""
+        await self.client.close()
+        self._diagnosing = asyncio.Lock()
+
     def unsteady(self) -> HttpError:
         return self.client.error("it answers in a different way each time", "refused")
 

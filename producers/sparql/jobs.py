@@ -137,16 +137,15 @@ class RowsJob(Job):
         return first.request.limit if len(self.branches) == 1 and first.block.exact else None
 
     def fits(self, dialect: Dialect) -> bool:
-        if len(self.branches) > 1:
-            limits = any(branch.request.limit is not None for branch in self.branches)
-            if not dialect.binds or (limits and not dialect.subselects) or len(self.branches) > MOST_BRANCHES:
-                return False
-        shared = dialect.values and not dialect.virtuoso
-        return (self.size if shared else sum(branch.block.size for branch in self.branches)) <= dialect.block
+        # Virtuoso lets one branch of a UNION change the rows of another, and loses a VALUES that stands before one.
+        alone = dialect.virtuoso or not dialect.binds
+        if alone or (not dialect.subselects and any(branch.request.limit for branch in self.branches)):
+            return len(self.branches) == 1 and self.size <= dialect.block
+        return len(self.branches) <= MOST_BRANCHES and self.size <= dialect.block
 
     def query(self, dialect: Dialect) -> tuple[Select, Dealer]:
         if len(self.branches) > 1:
-            return self._tagged(dialect) if dialect.binds else self._side_by_side(dialect)
+            return self._tagged(dialect) if dialect.binds and not dialect.virtuoso else self._side_by_side(dialect)
         (branch,) = self.branches
         pattern = branch.pattern(dialect, self.is_careful)
         body, limit = branch.body(pattern, dialect), branch.limit(pattern)
@@ -184,8 +183,7 @@ class RowsJob(Job):
         patterns: list[Pattern] = []
         parts: list[str] = []
         for block, branches in self._groups():
-            # Virtuoso loses a short VALUES that stands before a UNION.
-            share = len(branches) > 1 and block.size > 0 and dialect.values and not dialect.virtuoso
+            share = len(branches) > 1 and block.size > 0 and dialect.values
             share = share and all(branch.request.limit is None for branch in branches)
             texts = []
             for branch in branches:
@@ -208,7 +206,7 @@ class RowsJob(Job):
         return Select(columns, _union(parts)), deal
 
     def _side_by_side(self, dialect: Dialect) -> tuple[Select, Dealer]:
-        """Without BIND there is no tag, so each branch has columns of its own. Only blank nodes need this."""
+        """No tag, but columns of its own for each branch: for blank nodes, where branches otherwise go alone."""
         columns: list[str] = []
         placed = []
         for branch in self.branches:
@@ -228,6 +226,9 @@ class CountJob(RowsJob):
     """One row for each branch: its matches, counted up to `bound`."""
 
     bound: int = 1
+
+    def fits(self, dialect: Dialect) -> bool:
+        return len(self.branches) <= MOST_BRANCHES and sum(b.block.size for b in self.branches) <= dialect.block
 
     def query(self, dialect: Dialect) -> tuple[Select, Dealer]:
         parts = []

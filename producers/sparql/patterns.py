@@ -78,10 +78,10 @@ def _pattern(
     terms = [term for edge in edges for term in edge.terms] + ([graph] if graph else [])
     constants = tuple(dict.fromkeys(term for term in terms if term[0] != "?" and not _can_send(term, style)))
     projected = list(dict.fromkeys([*bound, *variables, *constants]))
-    names = {variable: f"?v{i}" for i, variable in enumerate(variables_among(terms))}
+    names = {variable: f"?v{style.first}_{i}" for i, variable in enumerate(variables_among(terms))}
     names |= {term: f"?c{style.first + i}" for i, term in enumerate(projected)}
     numbers = count()
-    parts = [part for edge in edges for part in _triples(edge, names, style, numbers)]
+    parts = [part for edge in dict.fromkeys(edges) for part in _triples(edge, names, style, numbers)]
     for variable in selected:
         edge = next(edge for edge in edges if edge.nodes[1] == variable)
         parts.insert(0, f"{_start(edge, names)} ?k{bound.index(variable)} .")
@@ -103,7 +103,18 @@ def _start(edge: Edge, names: dict[Term, str]) -> str:
     return f"{names.get(edge.nodes[0], edge.nodes[0])} {names.get(edge.label, edge.label)}"
 
 
+def _repeated(edge: Edge) -> Variable | None:
+    return next((term for term in edge.terms if term[0] == "?" and edge.terms.count(term) > 1), None)
+
+
 def _triples(edge: Edge, names: dict[Term, str], style: Style, numbers: Iterator[int]) -> list[str]:
+    if style.virtuoso and (repeated := _repeated(edge)):
+        # Virtuoso forgets that two places of one triple hold the same variable, and `=` and sameTerm alike.
+        twin, terms = f"?.twin{next(numbers)}", list(edge.terms)
+        terms[2 if edge.nodes[1] == repeated else 0] = twin
+        name = twin.replace(".", "")
+        parts = _triples(Edge(terms[0], tuple(terms[1:])), names | {twin: name}, style, numbers)
+        return [*parts, f"FILTER(STR({names[repeated]}) = STR({name}) && !isLiteral({name}))"]
     start, end = _start(edge, names), edge.nodes[1]
     written = [names[end]] if end in names else spellings(end)
     if len(written) > 1:

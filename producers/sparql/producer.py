@@ -40,7 +40,7 @@ class SparqlProducer(BatchProducer):
         self.url = self._endpoint.client.url
 
     async def close(self) -> None:
-        await self._endpoint.client.close()
+        await self._endpoint.close()
 
     async def solutions(self, requests: Sequence[Request]) -> AsyncGenerator[Solutions, None]:
         dialect, fetch = self._dialect, Fetch(self._endpoint)

@@ -85,6 +85,9 @@ def service_job(exp: Exp, variables: Sequence[Variable], bindings: Bindings) -> 
         and variable in variables
         and set(map(_kind, map(itemgetter(column), bindings.rows))) in ({"<"}, {'"'})
     ]
+    if len(columns) > 1:
+        # Virtuoso matches a tagged string only in a VALUES of one column.
+        columns = [c for c in columns if all(row[c][-1] in '">' for row in bindings.rows)] or columns[:1]
     if not columns:
         return ServiceJob(exp, tuple(variables))
     rows = list(dict.fromkeys(map(picker(columns), bindings.rows)))

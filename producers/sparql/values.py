@@ -12,7 +12,7 @@ from broker.graal.terms import XSD, Term, escaped, is_sendable, split_literal
 from broker.machine.interfaces import Row
 from broker.machine.rows import picker
 
-IRI, STRING, TYPED, UNSENT = "iri", "string", "typed", "unsent"
+IRI, STRING, TAGGED, TYPED, UNSENT = "iri", "string", "tagged", "typed", "unsent"
 
 # Servers print these with fewer digits than they hold, so what we were given need not match what is stored.
 _INEXACT = tuple(f'"^^<{XSD}{name}>' for name in ("double", "float", "decimal"))
@@ -89,7 +89,7 @@ def blocks_of(rows: Collection[Row], objects: Sequence[bool]) -> list[Block]:
     for row in rows:
         # No label of a blank node holds beyond its response, so none can be matched.
         if all(term[0] == "<" or (term[0] == '"' and allowed) for term, allowed in zip(row, objects, strict=True)):
-            groups[tuple(map(_kind, row))].append(row)
+            groups[_kinds(row)].append(row)
     if (nothing := (UNSENT,) * len(objects)) in groups:
         return [Block(nothing, [row for group in groups.values() for row in group])]
     return [Block(kinds, group) for kinds, group in groups.items()]
@@ -118,7 +118,17 @@ def _all_iris(terms: list[Term]) -> bool:
     return text.count(" ") == len(terms) and bool(_IRIS.fullmatch(text))
 
 
+def _kinds(row: Row) -> tuple[str, ...]:
+    """Virtuoso matches a tagged string only in a VALUES of one column, so it goes alone or not at all."""
+    kinds = list(map(_kind, row))
+    if TAGGED not in kinds:
+        return tuple(kinds)
+    if IRI in kinds:
+        return tuple(UNSENT if kind == TAGGED else kind for kind in kinds)
+    return tuple(TAGGED if i == kinds.index(TAGGED) else UNSENT for i in range(len(kinds)))
+
+
 def _kind(term: Term) -> str:
     if not is_sendable(term) or term.endswith(_INEXACT):
         return UNSENT
-    return IRI if term[0] == "<" else TYPED if term[-1] == ">" else STRING
+    return IRI if term[0] == "<" else {">": TYPED, '"': STRING}.get(term[-1], TAGGED)
