@@ -47,7 +47,7 @@ class QuerySettings(Settings):
     """What a configuration sets for all queries, and one query may set for itself."""
 
     matcher: MatcherName | None = None
-    """How labels are compared, for sources that do not say. By default strict, but subsumption for cg sources."""
+    """How labels are compared, for sources that do not say. Strict, the default, leaves cg sources at subsumption."""
     threshold: float = Field(default=0.5, ge=0, le=1)
     """The least similarity that the approximate matcher accepts."""
     timeout: Duration | None = Field(default=None, gt=0)

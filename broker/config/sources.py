@@ -36,7 +36,7 @@ class Declaration:
     written: dict[str, Any]
 
     def source(self, matcher: str | None) -> Source:
-        """`matcher` is the broker's, which gives way to the source's own but not to its kind's default."""
+        """`matcher` is the broker's, which gives way to the source's own and, if strict, to its kind's default."""
         settings = self.settings
         if isinstance(settings, _ObjectSettings):
             made = settings.producer
@@ -49,7 +49,7 @@ class Declaration:
             self.graph,
             settings.default,
             settings.optional,
-            (settings.matcher if "matcher" in self.written else matcher) or settings.matcher,
+            settings.matcher if "matcher" in self.written or matcher in (None, "strict") else matcher,
             settings.cache,
         )
 

@@ -20,7 +20,7 @@ MEMBERS = {
 
 def _parameters(name, function):
     yield f"python {name}"
-    if inspect.isroutine(function):
+    if inspect.isfunction(function) or inspect.ismethod(function):
         for position, parameter in enumerate(inspect.signature(function).parameters.values()):
             place = f" at {position}" if parameter.kind is parameter.POSITIONAL_OR_KEYWORD else ""
             default = "" if parameter.default is parameter.empty else f" = {parameter.default!r}"
