@@ -5,6 +5,7 @@ from collections.abc import AsyncGenerator, AsyncIterator, Mapping
 from contextlib import AsyncExitStack, aclosing, asynccontextmanager
 from dataclasses import replace
 from datetime import timedelta
+from functools import lru_cache, partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self, TypedDict, Unpack
@@ -59,6 +60,7 @@ class Broker:
     def __init__(self, configuration: Configuration) -> None:
         self.configuration = configuration
         self._federation = Federation(configuration)
+        self._parse_again = lru_cache(maxsize=128)(partial(languages.parse, names=configuration.names))
         self._entered: list[AsyncExitStack] = []
         self._thread: LoopThread | None = None
 
@@ -180,7 +182,7 @@ class Broker:
             raise ConfigError(f"a query is text, not {type(query).__name__}")
         if len(query) > _LONG_TEXT:
             return await asyncio.to_thread(self.parse, query, base=options.get("base"))
-        return self.parse(query, base=options.get("base"))
+        return self._parse_again(query, base=options.get("base"))
 
     def _settings(self, options: Options) -> QuerySettings:
         for name in options.keys() - Options.__annotations__.keys():

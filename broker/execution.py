@@ -25,7 +25,6 @@ from broker.machine.producer import Bindings
 from broker.machine.report import listener
 from broker.machine.rules import RULES
 from broker.machine.run import Run
-from broker.machine.store import MemoryProducer
 from broker.matchers import widen
 from broker.planner.dataset import View
 from broker.planner.explain import step_name
@@ -124,8 +123,7 @@ class Execution:
         if until <= now:
             async with aclosing(self._select(Everywhere(exp), variables, View(federation.sources))) as batches:
                 rows = [row async for batch in batches for row in batch]
-            changing = (s for s in federation.sources if not isinstance(s.producer, MemoryProducer))
-            lasts = min((s.cache if s.producer.remote else 0 for s in changing), default=float("inf"))
+            lasts = min((source.memory_span for source in federation.sources), default=0)
             if len(federation.hierarchies) > _MOST_HIERARCHIES:
                 federation.hierarchies.clear()
             if self.run.report.complete:
@@ -139,7 +137,7 @@ class Execution:
             found = source.producer.service(body, columns, given)
         else:
             values = [Values(given.variables, tuple(given.rows))] if given.variables else []
-            found = self._select(conjunction(*values, body), columns, View([source], service=True))
+            found = self._select(conjunction(*values, body), columns, View((source,), service=True))
         # Each SERVICE is read by a task of its own, so this reaches no other step.
         listener.set(self.run.listener("service", [step]))
         try:

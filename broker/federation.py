@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Hashable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, nullcontext
 from dataclasses import dataclass
 from functools import cache, partial
 from time import perf_counter
@@ -68,7 +68,17 @@ class Federation:
     async def open(self) -> dict[Source, KgramError]:
         """Open the sources that are not yet, and say why any would not."""
         closed = [source for source in self.sources if not source.is_open]
-        outcomes = await asyncio.gather(*(source.open() for source in closed), return_exceptions=True)
+        if not closed:
+            return {}
+        one_by_one = asyncio.Lock()
+
+        async def open_(source: Source) -> None:
+            # Threads that parse files at once only fight over the interpreter.
+            from_files = isinstance(source.producer, MemoryProducer) and not source.producer.url
+            async with one_by_one if from_files else nullcontext():
+                await source.open()
+
+        outcomes = await asyncio.gather(*map(open_, closed), return_exceptions=True)
         return {s: s.blamed(error) for s, error in zip(closed, outcomes, strict=True) if isinstance(error, Exception)}
 
     async def load(self) -> None:

@@ -153,12 +153,10 @@ class Dispatcher:
             self._send(
                 requests, [pair for pair in asked if not self._at_hand(pair[0].source)], limit, inbox, with_blanks
             )
-            for target, bindings in local:
-                producer = self.called.get(target.source, target.source.producer)
-                async with aclosing(producer.solutions([requests.make(target, bindings)])) as found:
-                    async for solutions in found:
-                        self._run.count_rows(target.source, len(solutions.rows))
-                        yield completed(fetch, target, solutions.rows)
+            if local:
+                async with aclosing(self._read(requests, local, limit)) as found:
+                    async for rows in found:
+                        yield rows
             while delivery := await inbox.get():
                 target, rows, fresh_blanks = delivery
                 if target.source.producer.remote:
@@ -175,6 +173,20 @@ class Dispatcher:
             inbox.close()
         for target, bindings in with_blanks.items():
             yield await self._blanks.rows(fetch, target, bindings)
+
+    async def _read(self, requests: Requests, asked: Asked, limit: int | None) -> AsyncGenerator[list[Row], None]:
+        """Sources in memory need no task, and their rows go on together."""
+        rows: list[Row] = []
+        for target, bindings in asked:
+            producer = self.called.get(target.source, target.source.producer)
+            async with aclosing(producer.solutions([requests.make(target, bindings, limit)])) as found:
+                async for solutions in found:
+                    self._run.count_rows(target.source, len(solutions.rows))
+                    rows += completed(requests.fetch, target, solutions.rows)
+                    if len(rows) >= (limit or BATCH):
+                        yield rows
+                        rows = []
+        yield rows
 
     def _at_hand(self, source: Source) -> bool:
         return isinstance(source.producer, MemoryProducer) or bool(source.producer.inputs)

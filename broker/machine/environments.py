@@ -8,7 +8,7 @@ from operator import itemgetter
 from broker.graal.terms import Variable
 from broker.machine.interfaces import Batch, Environment, Row
 from broker.machine.producer import Bindings
-from broker.machine.rows import picker
+from broker.machine.rows import grouped, picker
 
 BATCH = 20_000
 
@@ -19,20 +19,13 @@ class Table:
 
     variables: tuple[Variable, ...]
     key: tuple[Variable, ...]
-    rows: Mapping[Row, list[Row]]
+    rows: Mapping[Row, Sequence[Row]]
 
     @classmethod
     def of(cls, variables: tuple[Variable, ...], key: tuple[Variable, ...], rows: Collection[Row]) -> "Table":
         if not key:
             return cls(variables, key, {(): list(rows)} if rows else {})
-        index: dict[Row, list[Row]] = {}
-        known = index.get
-        for value, row in zip(map(picker([variables.index(v) for v in key]), rows), rows, strict=True):
-            if (same := known(value)) is None:
-                index[value] = [row]
-            else:
-                same.append(row)
-        return cls(variables, key, index)
+        return cls(variables, key, grouped(list(map(picker([variables.index(v) for v in key]), rows)), rows))
 
     def matching(self, bindings: Bindings) -> list[Row]:
         return [row for value in bindings.rows for row in self.rows.get(value, ())]

@@ -3,6 +3,8 @@
 from collections.abc import AsyncGenerator, AsyncIterator, Collection, Mapping, Sequence
 from contextlib import aclosing
 from dataclasses import dataclass, field
+from functools import cached_property
+from operator import itemgetter
 from typing import NamedTuple
 
 from broker.graal.terms import Fact, Term, Variable, is_variable
@@ -12,12 +14,17 @@ from broker.machine.interfaces import Row
 from broker.machine.summary import Summary
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Bindings:
     """Distinct rows of values, none of them None. No variables means no constraint."""
 
     variables: tuple[Variable, ...] = ()
     rows: Collection[Row] = ((),)
+
+    @cached_property
+    def values(self) -> Mapping[Variable, Collection[Term]]:
+        """Each variable's distinct values."""
+        return {variable: dict.fromkeys(map(itemgetter(i), self.rows)) for i, variable in enumerate(self.variables)}
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from broker.errors import KgramError, SourceError
 from broker.graal.terms import Term
 from broker.machine.producer import BatchProducer
+from broker.machine.store import MemoryProducer
 
 
 @dataclass(eq=False)
@@ -22,6 +23,13 @@ class Source:
     cache: float = 0
     is_open: bool = field(default=False, init=False)
     _opening: asyncio.Task[None] | None = field(default=None, init=False, repr=False)
+
+    @property
+    def memory_span(self) -> float:
+        """For how long what was learnt of it may be relied on: for ever if it is loaded, not at all if it is live."""
+        if isinstance(self.producer, MemoryProducer):
+            return float("inf")
+        return self.cache if self.producer.remote else 0
 
     async def open(self) -> None:
         """Open the producer, once. The work is shared, so it outlives a cancelled query; a failure is tried again."""

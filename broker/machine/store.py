@@ -2,14 +2,16 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import AsyncGenerator, Collection, Iterable, Iterator, Sequence
+from collections.abc import AsyncGenerator, Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache, partial
 from itertools import chain, islice
 from operator import itemgetter
+from typing import NamedTuple
 
-from broker.graal.terms import Fact, Term, is_variable
+from broker.graal.terms import Fact, Term, Variable, is_variable
 from broker.machine.interfaces import Row
 from broker.machine.producer import BatchProducer, Request, Solutions
-from broker.machine.rows import picker
+from broker.machine.rows import grouped, picker
 from broker.machine.summary import Predicate, Summary, end_of, prefix_key
 from broker.words import counted
 
@@ -23,34 +25,24 @@ class Relation:
 
     def __init__(self) -> None:
         self.rows: dict[Row, None] = {}
-        self._indexes: dict[int, dict[Term, list[Row]]] = {}
+        self._indexes: dict[int, Mapping[Term, Sequence[Row]]] = {}
 
     def extend(self, rows: Iterable[Row]) -> None:
-        if not self._indexes:
-            self.rows.update(dict.fromkeys(rows))
-            return
-        for row in rows:
-            if row not in self.rows:
-                self.rows[row] = None
-                for position, index in self._indexes.items():
-                    index.setdefault(row[position], []).append(row)
+        self.rows.update(dict.fromkeys(rows))
+        self._indexes = {}
 
-    async def index(self, position: int) -> dict[Term, list[Row]]:
+    async def index(self, position: int) -> Mapping[Term, Sequence[Row]]:
         """The rows by their node at this position."""
-        if position not in self._indexes:
-            size = len(self.rows)
-            made = await asyncio.to_thread(self._index, position, list(self.rows)) if size > _CHUNK else None
-            if made is None or size != len(self.rows):
-                made = self._index(position, self.rows)
-            self._indexes[position] = made
-        return self._indexes[position]
+        while position not in (indexes := self._indexes):
+            rows = list(self.rows)
+            work = partial(_index, position, rows)
+            indexes[position] = await asyncio.to_thread(work) if len(rows) > _CHUNK else work()
+        return indexes[position]
 
-    @staticmethod
-    def _index(position: int, rows: Iterable[Row]) -> dict[Term, list[Row]]:
-        index = defaultdict(list)
-        for row in rows:
-            index[row[position]].append(row)
-        return dict(index)
+
+def _index(position: int, rows: list[Row]) -> Mapping[Term, Sequence[Row]]:
+    # Tuples of strings, unlike lists, cost the garbage collector nothing.
+    return {node: tuple(same) for node, same in grouped(list(map(itemgetter(position), rows)), rows).items()}
 
 
 class Store:
@@ -111,9 +103,10 @@ class MemoryProducer(BatchProducer):
 
     async def solutions(self, requests: Sequence[Request]) -> AsyncGenerator[Solutions, None]:
         for number, request in enumerate(requests):
-            rows = await self._rows(request)
-            while chunk := list(islice(rows, _CHUNK)):
+            rows, size = await self._rows(request), request.limit or _CHUNK
+            while chunk := list(islice(rows, size)):
                 yield Solutions(number, chunk)
+                size = min(8 * size, _CHUNK)
 
     async def count(self, requests: Sequence[Request], bound: int) -> list[int | None]:
         counts: list[int | None] = []
@@ -136,28 +129,22 @@ class MemoryProducer(BatchProducer):
 
     async def _rows(self, request: Request) -> Iterator[Row]:
         (edge,) = request.edges
-        terms = (*edge.nodes, edge.label, request.graph)
-        first = {term: terms.index(term) for term in terms if term and is_variable(term)}
-        repeats = [(first[term], i) for i, term in enumerate(terms) if term in first and first[term] != i]
-        wanted = [first[variable] for variable in request.variables]
-        values = {
-            first[variable]: set(map(itemgetter(column), request.bindings.rows))
-            for column, variable in enumerate(request.bindings.variables)
-        }
-        arity, parts = len(edge.nodes), []
+        arity, layout = len(edge.nodes), _layout(edge.nodes, edge.label, request.graph, request.variables)
+        values = {layout.columns[variable]: terms for variable, terms in request.bindings.values.items()}
+        parts = []
         for graph, label, relation in self.store.relations(request.graph, edge.label, arity):
             if label not in values.get(arity, (label,)) or graph not in values.get(arity + 1, (graph,)):
                 continue
             rows = await _with_bindings(relation, edge.nodes, values)
-            if is_variable(edge.label) or request.graph in first:
+            if layout.wide:
                 rows = [(*row, label, graph) for row in rows]
-            if repeats:
-                rows = [row for row in rows if all(row[i] == row[j] for i, j in repeats)]
+            if layout.repeats:
+                rows = [row for row in rows if all(row[i] == row[j] for i, j in layout.repeats)]
             parts.append(rows)
         found: Iterator[Row] = chain.from_iterable(parts)
-        if wanted != list(range(arity)) or len(first) > arity:
-            found = map(picker(wanted), found)
-        return iter(dict.fromkeys(found)) if len(wanted) < len(first) else found
+        if layout.pick:
+            found = map(layout.pick, found)
+        return iter(dict.fromkeys(found)) if len(request.variables) < len(layout.columns) else found
 
     def _summary(self) -> Summary:
         summary = {}
@@ -165,6 +152,24 @@ class MemoryProducer(BatchProducer):
             ends = [set(map(itemgetter(position), relation.rows)) for position in (0, 1)]
             summary[label] = Predicate(len(relation.rows), *(end_of(len(end), map(prefix_key, end)) for end in ends))
         return summary
+
+
+class _Layout(NamedTuple):
+    """Where a request's variables are in a row of nodes, which if `wide` is followed by the label and the graph."""
+
+    columns: dict[Variable, int]
+    wide: bool
+    repeats: list[tuple[int, int]]
+    pick: Callable[[Row], Row] | None
+
+
+@lru_cache(maxsize=1024)
+def _layout(nodes: tuple[Term, ...], label: Term, graph: Term | None, variables: tuple[Variable, ...]) -> _Layout:
+    terms = (*nodes, label, graph)
+    columns = {term: terms.index(term) for term in terms if term and is_variable(term)}
+    repeats = [(columns[term], i) for i, term in enumerate(terms) if term in columns and columns[term] != i]
+    wide, wanted = label in columns or graph in columns, [columns[variable] for variable in variables]
+    return _Layout(columns, wide, repeats, picker(wanted) if wide or wanted != list(range(len(nodes))) else None)
 
 
 async def _with_constants(relation: Relation, nodes: Sequence[Term]) -> Collection[Row]:
@@ -179,15 +184,17 @@ async def _with_constants(relation: Relation, nodes: Sequence[Term]) -> Collecti
     return rows
 
 
-async def _with_bindings(relation: Relation, nodes: Sequence[Term], values: dict[int, set[Term]]) -> list[Row]:
+async def _with_bindings(relation: Relation, nodes: Sequence[Term], values: dict[int, Collection[Term]]) -> list[Row]:
     """The rows with the constants among `nodes` and, at each position in `values`, one of those."""
     rows = await _with_constants(relation, nodes)
     allowed = {position: terms for position, terms in values.items() if position < len(nodes)}
     if allowed:
-        position = min(allowed, key=lambda p: (-len(allowed[p]), p))
-        if len(allowed[position]) < len(rows):
+        position = max(allowed, key=lambda p: len(allowed[p]))
+        if len(allowed[position]) < len(rows) or rows is relation.rows:
             index = await relation.index(position)
-            rows = list(chain.from_iterable(filter(None, map(index.get, allowed.pop(position)))))
+            terms = allowed.pop(position)
+            found = map(index.get, terms) if len(terms) < len(index) else (index[t] for t in index if t in terms)
+            rows = list(chain.from_iterable(filter(None, found)))
             allowed |= {position: {node} for position, node in enumerate(nodes) if not is_variable(node)}
     for position, terms in allowed.items():
         rows = [row for row in rows if row[position] in terms]

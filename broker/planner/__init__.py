@@ -1,13 +1,15 @@
 """From a GRAAL tree to a plan: lowering, source selection, then the passes in order."""
 
 import asyncio
-from collections.abc import Callable, Collection, Sequence
+import time
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import replace
 from functools import partial
+from math import inf
 from typing import TypeVar
 
 from broker.errors import QueryError
-from broker.graal.tree import Question
+from broker.graal.tree import Exp, Question, Values
 from broker.graal.walk import descendants
 from broker.machine.plan import Plan
 from broker.machine.run import Run
@@ -21,33 +23,50 @@ from broker.planner.selection import select_sources
 
 T = TypeVar("T")
 
-MOST_STEPS, _QUICK_STEPS = 5_000, 60
+MOST_STEPS, _QUICK_STEPS, _MOST_PLANS = 5_000, 60, 256
 SOURCE_SELECTION = "source-selection"
 SWITCHES = (SOURCE_SELECTION, *(name for name, _, optional in PASSES if optional))
 
 
 class Planner:
-    """One for each broker: it remembers the probes."""
+    """One for each broker: it remembers the probes, and each small plan for as long as its probes hold."""
 
     def __init__(self, sources: Sequence[Source], disabled: Collection[str] = ()) -> None:
         self.sources, self.disabled = sources, disabled
         self.probes = Probes()
+        self._plans: dict[Hashable, tuple[Plan, float]] = {}
 
     async def plan(self, question: Question, run: Run, view: View, index: Index) -> Plan:
+        key = (question, view, index)
+        plan, until = self._plans.get(key, (None, 0.0))
+        if plan and until > time.monotonic() and not run.failed:
+            return replace(plan, question=question)
+        plan, until = await self._plan(question, run, view, index)
+        if len(self._plans) >= _MOST_PLANS:
+            self._plans.clear()
+        if not run.failed and _is_small(plan.exp):
+            self._plans[key] = plan, until
+        return plan
+
+    async def _plan(self, question: Question, run: Run, view: View, index: Index) -> tuple[Plan, float]:
         steps = sum(1 for _ in descendants(question.exp))
         plan = await _computed(steps, lambda: lowered(question, view))
         steps = sum(1 for _ in descendants(plan.exp))
         if steps > MOST_STEPS:
             raise QueryError(f"the query has {steps:,} patterns and operators; the limit is {MOST_STEPS:,}")
-        exp = plan.exp
+        exp, until = plan.exp, inf
         # Which edges need a source with inputs is known only from the probes.
         if SOURCE_SELECTION not in self.disabled or any(source.producer.inputs for source in self.sources):
-            exp = await select_sources(exp, self.probes, index, run)
+            exp, until = await select_sources(exp, self.probes, index, run)
         run.step = "planning"
         for name, apply, _ in PASSES:
             if name not in self.disabled:
                 exp = await _computed(steps, partial(apply, exp, plan))
-        return replace(plan, exp=exp)
+        return replace(plan, exp=exp), until
+
+
+def _is_small(exp: Exp) -> bool:
+    return sum(len(step.rows) if isinstance(step, Values) else 1 for step in descendants(exp)) <= _QUICK_STEPS
 
 
 async def _computed(steps: int, work: Callable[[], T]) -> T:

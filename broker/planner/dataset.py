@@ -1,6 +1,5 @@
 """Which graphs of which sources an edge is asked of."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from broker.graal.terms import Term, is_variable
@@ -13,7 +12,7 @@ from broker.machine.source import Source
 class View:
     """The sources as one query sees them. Inside SERVICE there is one source, and it is no named graph."""
 
-    sources: Sequence[Source]
+    sources: tuple[Source, ...]
     dataset: Dataset | None = None
     service: bool = False
 

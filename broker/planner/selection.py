@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
-from math import sqrt
+from math import inf, sqrt
 
 from broker.graal.terms import Variable
 from broker.graal.tree import And, Exp
@@ -14,15 +14,16 @@ from broker.machine.run import Run
 from broker.machine.source import Source
 from broker.machine.store import MemoryProducer
 from broker.planner.index import Holding, Index
-from broker.planner.probes import BOUND, Probes, Shape, shape_of
+from broker.planner.probes import BOUND, Count, Probes, Shape, shape_of
 
-Counts = dict[Source, dict[Shape, int | None]]
+Counts = dict[Source, dict[Shape, Count]]
 
 
-async def select_sources(exp: Exp, probes: Probes, index: Index, run: Run) -> Exp:
+async def select_sources(exp: Exp, probes: Probes, index: Index, run: Run) -> tuple[Exp, float]:
+    """Also gives the time until which the choice holds."""
     fetches = [step for step in descendants(exp) if isinstance(step, Fetch)]
     if _nothing_to_choose(exp, fetches):
-        return exp
+        return exp, inf
     shapes = {fetch: _shapes(fetch, index) for fetch in fetches}
     wanted: dict[Source, dict[Shape, None]] = defaultdict(dict)
     for fetch in fetches:
@@ -36,7 +37,7 @@ async def select_sources(exp: Exp, probes: Probes, index: Index, run: Run) -> Ex
             return _selected(step, shapes[step], counts, index, run)
         return map_children(step, select)
 
-    return select(exp)
+    return select(exp), min((count.until for some in counts.values() for count in some.values()), default=inf)
 
 
 def _nothing_to_choose(exp: Exp, fetches: list[Fetch]) -> bool:
@@ -91,14 +92,14 @@ def _selected(fetch: Fetch, shapes: list[Shape | None], counts: Counts, index: I
     targets, holdings = [], []
     for target, shape in zip(fetch.targets, shapes, strict=True):
         source, holding = target.source, None
-        if source in run.failed or (shape and counts[source][shape] == 0):
+        if source in run.failed or (shape and counts[source][shape].rows == 0):
             continue
         if _in_index(fetch, target, index):
             if (holding := index.holding(source, edge)) is None:
                 continue
             holdings.append(holding)
         if shape:
-            count = counts[source][shape]
+            count = counts[source][shape].rows
             bounded = source.producer.remote and count is not None and count >= BOUND
             reason = "no estimate" if count is None else "probe"
             targets.append(Target(source, target.graph, count, bounded, holding.keys if holding else {}, reason))

@@ -2,9 +2,10 @@
 
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
+from functools import lru_cache
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,7 @@ from broker.errors import ConfigError
 from broker.graal.terms import FALSE, TRUE, XSD, Term, blank, iri, literal, split_literal
 
 if TYPE_CHECKING:
-    from rdflib.term import Identifier
+    from rdflib.term import Identifier, URIRef
 
 
 def to_rdflib(term: Term) -> "Identifier":
@@ -29,21 +30,23 @@ def to_rdflib(term: Term) -> "Identifier":
     made = str.__new__(rdflib.Literal, text)
     made._language, made._datatype, made._value, made._ill_typed = language, None, text, None
     if datatype is not None:
-        made._datatype = str.__new__(rdflib.URIRef, datatype)
-        made._value, made._ill_typed = _python_value(text, made._datatype, rdflib.term._toPythonMapping)
+        made._datatype, convert = _datatype(datatype)
+        try:
+            made._value, made._ill_typed = (convert(text), False) if convert else (None, None)
+        except Exception:
+            made._value, made._ill_typed = None, True
     return made
 
 
-def _python_value(text: str, datatype: str, converters: Mapping[Any, Any]) -> tuple[Any, bool | None]:
-    """rdflib's value for a lexical form, and whether the form is ill-typed, if it knows the datatype."""
-    if datatype not in converters:
-        return None, None
-    if str(datatype) == f"{XSD}boolean" and text not in ("true", "false", "1", "0"):
-        return None, True
-    try:
-        return (converters[datatype] or str)(text), False
-    except Exception:
-        return None, True
+@lru_cache(maxsize=256)
+def _datatype(name: str) -> "tuple[URIRef, Callable[[str], Any] | None]":
+    """The datatype's IRI and, if rdflib knows it, the function from a lexical form to its value."""
+    import rdflib
+
+    datatype, converters = str.__new__(rdflib.URIRef, name), rdflib.term._toPythonMapping
+    if name == f"{XSD}boolean":
+        return datatype, {"true": True, "1": True, "false": False, "0": False}.__getitem__
+    return datatype, (converters[datatype] or str) if datatype in converters else None
 
 
 def from_python(value: object) -> Term:
