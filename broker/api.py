@@ -10,7 +10,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self, TypedDict, Unpack
 
-import broker.http  # noqa: F401  Nearly every broker needs it, and its import would delay the first query.
 from broker import languages
 from broker.blocking import LoopThread
 from broker.config import load
