@@ -17,13 +17,13 @@ def check(config: Path | None, sources: tuple[str, ...]) -> None:
 
     The exit status is 3 if only optional sources fail.
     """
-    from broker.cli import session
+    from broker.cli import start
     from broker.cli.progress import Progress
     from broker.cli.table import tabulated
 
-    broker = session.declared(config, sources)
+    broker = start.declared(config, sources)
     with Progress(f"checking {counted(len(broker.sources), 'source')}"):
-        statuses = session.run(broker.check())
+        statuses = start.run(broker.check())
     rows = [[s.name, s.type, "failed" if s.error else "ok", duration(s.seconds), s.detail] for s in statuses]
     click.echo(tabulated(["source", "type", "status", "time", "found"], rows), nl=False)
     warn(f"source '{status.name}': {note}" for status in statuses for note in status.notes)

@@ -12,7 +12,7 @@ def demo(serve: bool, host: str | None, port: int | None) -> None:
 
     It starts two SPARQL endpoints on this machine, and needs no network.
     """
-    from broker.cli import demo_tour, session
+    from broker.cli import demo_tour, start
 
     if not serve and (host or port is not None):
         raise click.UsageError("--host and --port go with --serve")
@@ -22,4 +22,4 @@ def demo(serve: bool, host: str | None, port: int | None) -> None:
 
             server.serve(configuration, host=host, port=port)
         else:
-            session.run(demo_tour.tour(configuration))
+            start.run(demo_tour.tour(configuration))

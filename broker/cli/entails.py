@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-_INCOMPLETE = 3
+from broker.cli.messages import INCOMPLETE, harmless, warn
 
 
 @click.command("entails")
@@ -35,8 +35,7 @@ def entails(
 
     names = None if datatypes is None else datatypes.replace(",", " ").split()
     verdict = entailment.entails(premises, conclusion, regime, datatypes=names, timeout=timeout)
-    for warning in verdict.warnings:
-        click.echo(f"warning: {warning}", err=True)
-    click.echo(str(verdict))
+    warn(verdict.warnings)
+    click.echo(harmless(str(verdict)))
     if verdict.holds is None:
-        raise click.exceptions.Exit(_INCOMPLETE)
+        raise click.exceptions.Exit(INCOMPLETE)

@@ -13,10 +13,10 @@ from broker.cli.messages import harmless
 @click.option("--analyze", is_flag=True, help="Run the query too, and show the requests, rows and time of each step.")
 def explain(analyze: bool, **arguments: Any) -> None:
     """Show a query's plan, its sources and what they are sent."""
-    from broker.cli import session
+    from broker.cli import start
     from broker.cli.progress import Progress
 
-    broker, question, settings = session.asked(arguments)
+    broker, question, settings = start.asked(arguments)
     with Progress("running the query" if analyze else "planning"):
-        text = session.run(broker.explain(question, analyze=analyze, **settings))
+        text = start.run(broker.explain(question, analyze=analyze, **settings))
     click.echo(harmless(text.rstrip("\n")))

@@ -19,18 +19,18 @@ def index(config: Path | None, sources: tuple[str, ...]) -> None:
     The index is written beside the YAML file, or where its key index.path says. The exit status is 3 if a source
     could not be summarised; queries then probe it as before.
     """
-    from broker.cli import session
+    from broker.cli import start
     from broker.cli.progress import Progress
 
     if config is None:
         raise ConfigError("an index is kept beside a YAML file; give one with -c")
-    broker = session.declared(config, sources)
+    broker = start.declared(config, sources)
     with Progress("summarising the sources") as progress:
 
         def advance(name: str, done: int, total: int) -> None:
             progress.status = lambda: f"summarised {done} of {counted(total, 'source')}, last '{name}'"
 
-        report = session.run(broker.index(advance))
+        report = start.run(broker.index(advance))
     total = counted(len(broker.sources), "source")
     click.echo(harmless(f"summarised {len(report.summarized)} of {total} in {report.file}"))
     warn(f"'{name}' will be probed as before: {why}" for name, why in report.skipped.items())

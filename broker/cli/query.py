@@ -39,10 +39,10 @@ def query(format: str | None, output: Path | None, spreadsheet: bool, stats: boo
       kgram query -c sources.yaml question.rq
       kgram query -s people.ttl -s cities.csv 'SELECT * { ?s ?p ?o } LIMIT 10'
     """
-    from broker.cli import session
+    from broker.cli import start
     from broker.cli.answering import Delivery, deliver
 
-    broker, question, settings = session.asked(arguments)
+    broker, question, settings = start.asked(arguments)
     delivery = Delivery(format, None if output == Path("-") else output, spreadsheet, stats)
-    if not session.run(deliver(broker, question, settings, delivery)).complete:
+    if not start.run(deliver(broker, question, settings, delivery)).complete:
         raise click.exceptions.Exit(INCOMPLETE)
