@@ -145,7 +145,7 @@ class Dispatcher:
     async def _ask(
         self, fetch: Fetch, asked: Asked, limit: int | None, given: Counter[Target]
     ) -> AsyncGenerator[list[Row], None]:
-        """One round of requests. `given` counts the rows of each target that was told the limit."""
+        """One round of requests. No list repeats a row. `given` counts the rows of each target that has the limit."""
         requests, inbox = Requests(fetch), Inbox(self._run, fetch)
         local = [(target, bindings) for target, bindings in asked if self._at_hand(target.source)]
         with_blanks: dict[Target, Bindings] = {}
@@ -156,7 +156,7 @@ class Dispatcher:
             if local:
                 async with aclosing(self._read(requests, local, limit)) as found:
                     async for rows in found:
-                        yield rows
+                        yield rows if len(local) == 1 else list(dict.fromkeys(rows))
             while delivery := await inbox.get():
                 target, rows, fresh_blanks = delivery
                 if target.source.producer.remote:

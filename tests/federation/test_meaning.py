@@ -52,6 +52,13 @@ async def test_one_store(endpoints, off, query, rows):
         assert await short_rows(broker, query) == bag(*rows)
 
 
+async def test_an_edge_in_two_files_counts_once(tmp_path):
+    path = in_file(tmp_path, ":a :p :b . :g { :a :q :b }")
+    async with federation({"one": path, "two": path}) as broker:
+        assert await short_rows(broker, "SELECT ?o { :a :p ?o }") == bag("b")
+        assert await short_rows(broker, "SELECT ?g ?o { GRAPH ?g { :a :q ?o } }") == bag("g b")
+
+
 async def test_a_source_can_stay_out_of_the_default_graph_or_have_no_name(endpoints):
     urls = served(endpoints, ":a :p 0 .", ":a :p 1 .", ":a :p 2 .")
     keys = [{"default": False}, {"graph": None}, {"graph": ":named"}]
