@@ -3,7 +3,7 @@
 A row's distance is the sum of its edges' distances. Hidden variables carry it up through the query.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from broker.errors import QueryError
@@ -14,7 +14,6 @@ from broker.graal.variables import read_by, usage, variables_among
 from broker.graal.walk import map_children, map_filter_expressions
 from broker.matchers.hierarchy import Hierarchy
 from broker.matchers.subsumption import RAISED_ALONG, SubsumptionMatcher, either
-from broker.matchers.vocabulary import Vocabulary
 
 SIMILARITY = "?similarity"
 _KEPT_PER_STEP = 0.8
@@ -59,9 +58,9 @@ class ApproximateMatcher:
     Options, negations, EXISTS and paths go by subsumption alone, so no row of its answer is lost or changed.
     """
 
-    def __init__(self, vocabulary: Vocabulary, matchers: Mapping[str, str], threshold: float) -> None:
-        self._exact = SubsumptionMatcher(vocabulary, matchers)
-        self._vocabulary, self._threshold = vocabulary, threshold
+    def __init__(self, exact: SubsumptionMatcher, threshold: float) -> None:
+        self._exact = exact
+        self._vocabulary, self._threshold = exact.vocabulary, threshold
         self._farthest = 0
 
     def widen(self, question: Question) -> Question:
@@ -86,7 +85,10 @@ class ApproximateMatcher:
                 return self._selection(_Selection.of(exp), shown=False)
             case tree.Group():
                 return self._group(exp)
-            case tree.And() | tree.Union() | tree.Graph() | tree.Scope():
+            case tree.And(parts):
+                done = [self._edge(*one) if one[1] else self._expression(one[0]) for one in self._exact.named(parts)]
+                return conjunction(*(part for part, _ in done)), [distance for _, found in done for distance in found]
+            case tree.Union() | tree.Graph() | tree.Scope():
                 distances: list[Variable] = []
 
                 def widened(part: Exp) -> Exp:
@@ -97,16 +99,18 @@ class ApproximateMatcher:
                 return map_children(exp, widened), distances
         return self._exact.expression(exp), []
 
-    def _edge(self, edge: Edge) -> tuple[Exp, list[Variable]]:
-        distance, exact = self._exact.fresh(), self._exact.edge(edge)
-        nearby = list(self._nearby(edge, distance))
+    def _edge(self, edge: Edge, name: Variable | None = None) -> tuple[Exp, list[Variable]]:
+        distance, exact = self._exact.fresh(), self._exact.edge(edge, name)
+        nearby = list(self._nearby(edge, distance, name))
         if not nearby:
             return exact, []
         ways = [conjunction(exact, tree.Bind(_integer(0), distance)), self._exact.among(either(nearby), "approximate")]
+        if self._exact.is_relation(edge):
+            return either(ways), [distance]
         nearest, least = self._nearest(variables_among(edge.terms), either(ways), distance)
         return nearest, [least]
 
-    def _nearby(self, edge: Edge, distance: Variable) -> Iterator[Exp]:
+    def _nearby(self, edge: Edge, distance: Variable, name: Variable | None) -> Iterator[Exp]:
         if edge.label == TYPE and len(edge.nodes) == 2:
             if classes := self._within_reach(self._vocabulary.classes, edge.nodes[1]):
                 near = self._exact.fresh()
@@ -115,7 +119,7 @@ class ApproximateMatcher:
         elif edge.label not in RAISED_ALONG:
             labels = self._within_reach(self._vocabulary.properties, edge.label)
             for steps in sorted(set(labels.values())):
-                stated = self._exact.labelled([label for label in labels if labels[label] == steps], edge.nodes)
+                stated = self._exact.labelled([label for label in labels if labels[label] == steps], edge.nodes, name)
                 yield conjunction(stated, tree.Bind(_integer(steps), distance))
 
     def _within_reach(self, hierarchy: Hierarchy, wanted: Term) -> dict[Term, int]:

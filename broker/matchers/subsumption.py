@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import count
+from typing import Any
 
 from broker.graal import tree
 from broker.graal.terms import SUBCLASS, SUBPROPERTY, TYPE, Term, Variable, is_blank, is_hidden, is_iri, is_variable
@@ -23,11 +24,12 @@ class SubsumptionMatcher:
     """An edge also answers for the labels above its own and, if it gives a type, for the types above that one.
 
     One instance serves one query. An edge whose label is a hidden variable matches stated edges only, which is how
-    a compiler asks for them.
+    a compiler asks for them. In a `conceptual` question each stated relation is a match of its own, as it gives
+    another projection.
     """
 
-    def __init__(self, vocabulary: Vocabulary, matchers: Mapping[str, str]) -> None:
-        self.vocabulary, self.matchers = vocabulary, matchers
+    def __init__(self, vocabulary: Vocabulary, matchers: Mapping[str, str], conceptual: bool = False) -> None:
+        self.vocabulary, self.matchers, self.conceptual = vocabulary, matchers, conceptual
         self._numbers = count(1)
 
     def widen(self, question: Question) -> Question:
@@ -40,6 +42,10 @@ class SubsumptionMatcher:
                 return exp
             case Edge():
                 return exp if is_hidden(exp.label) else self.edge(exp)
+            case tree.And(parts):
+                return conjunction(
+                    *(self.edge(*one) if one[1] else self.expression(one[0]) for one in self.named(parts))
+                )
             case Path():
                 steps = rewritten(exp, self.fresh)
                 widened = self._each_edge(steps)
@@ -51,8 +57,30 @@ class SubsumptionMatcher:
             return tree.Call(value.name, tuple(map(self.filter_expression, value.arguments)))
         return tree.Exists(self.expression(value.exp)) if isinstance(value, tree.Exists) else value
 
-    def edge(self, edge: Edge) -> Exp:
+    def named(self, parts: Sequence[Exp]) -> Iterator[tuple[Any, Variable | None]]:
+        """The parts of a conjunction. A relation comes with its name, if the next part gives its label one."""
+        at = 0
+        while at < len(parts):
+            match parts[at : at + 2]:
+                case [Edge() as edge, Values([name], [[label]])] if label == edge.label and self.is_relation(edge):
+                    yield edge, name
+                    at += 2
+                case _:
+                    yield parts[at], None
+                    at += 1
+
+    def is_relation(self, edge: Edge) -> bool:
+        """Whether each stated edge that answers this one counts. One that may give a type stands for a concept."""
+        typing = (above for label in RAISED_ALONG for above in self.vocabulary.properties.above(label))
+        return self.conceptual and not is_variable(edge.label) and edge.label not in typing
+
+    def edge(self, edge: Edge, name: Variable | None = None) -> Exp:
         """Each match of an edge once, however it is derived. With nothing below it, the edge itself."""
+        if self.is_relation(edge):
+            ways = [self.labelled([edge.label], edge.nodes, name)]
+            if lower := [label for label in self.vocabulary.labels_below(edge.label) if label != edge.label]:
+                ways.append(self.among(self.labelled(lower, edge.nodes, name), "subsumption", "approximate"))
+            return either(ways)
         derivations = self._derivations(edge)
         if not derivations:
             return edge
@@ -69,12 +97,12 @@ class SubsumptionMatcher:
     def fresh(self) -> Variable:
         return f"?.match{next(self._numbers)}"
 
-    def labelled(self, labels: Sequence[Term], nodes: tuple[Term, ...]) -> Exp:
-        """The stated edges with one of these labels."""
+    def labelled(self, labels: Sequence[Term], nodes: tuple[Term, ...], name: Variable | None = None) -> Exp:
+        """The stated edges with one of these labels, to which `name` is bound."""
         # A named label is sent only to the sources that have it, so a few are worth naming one by one.
         if len(labels) <= _FEW_LABELS:
-            return either([Edge(label, nodes) for label in labels])
-        stated = self.fresh()
+            return either([conjunction(Edge(p, nodes), *([_listing(name, [p])] if name else [])) for p in labels])
+        stated = name or self.fresh()
         return conjunction(_listing(stated, labels), Edge(stated, nodes))
 
     def labelled_below(self, label: Term, nodes: tuple[Term, ...]) -> Exp:

@@ -12,6 +12,5 @@ async def widen(question: Question, matchers: Mapping[str, str], ask: Ask, *, th
     """The question whose strict answer is this one's under `matchers`, which names each source's matcher."""
     approximate = "approximate" in matchers.values()
     vocabulary = await read_vocabulary(question.exp, ask, whole=approximate)
-    if approximate:
-        return ApproximateMatcher(vocabulary, matchers, threshold).widen(question)
-    return SubsumptionMatcher(vocabulary, matchers).widen(question)
+    exact = SubsumptionMatcher(vocabulary, matchers, question.conceptual)
+    return (ApproximateMatcher(exact, threshold) if approximate else exact).widen(question)

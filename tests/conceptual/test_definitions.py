@@ -125,8 +125,7 @@ relations = st.sampled_from(list(ARITY)).flatmap(
 )
 @example(OPTIONS_OR_ELSE, {"a": ["A"], "b": ["A"], "c": ["A"]}, {("p", "a", "b"): 0, ("v", "b"): 1}, False)
 def test_answers_are_the_projections_that_no_other_extends(root, types, placed, named):
-    # Unnamed, a relation node matches once for its arguments, so two images must differ in those.
-    facts = list(placed) if named else list({fact[1:]: fact for fact in placed}.values())
+    facts = list(placed)
     orders = [{label: ABOVE[label] for label in labels} for labels in ("ABC", "qru")]
     halves = [ConceptualGraph(types=orders[0]), ConceptualGraph(relations=orders[1])]
     for number, (node, held) in enumerate(types.items()):

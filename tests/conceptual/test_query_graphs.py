@@ -97,10 +97,18 @@ async def test_select(family, query, expected):
     assert await rows(family, query) == Counter(expected)
 
 
-async def test_a_named_relation_tells_apart_the_subtypes_between_two_concepts(tmp_path):
+async def test_each_subtype_between_two_concepts_gives_a_projection(tmp_path):
     broker = broker_over(tmp_path, "(friend A B) (colleague A B)", relations={"friend": "knows", "colleague": "knows"})
     assert await rows(broker, "select ?r { (knows: *r A ?b) }") == {("friend",): 1, ("colleague",): 1}
-    assert await rows(broker, "select ?b { (knows A ?b) }") == {("B",): 1}
+    assert await rows(broker, "select ?b { (knows A ?b) }") == {("B",): 2}
+    assert await rows(broker, "select ?b { (knows A ?b) (knows: *r A ?b) }") == {("B",): 4}
+    assert await rows(broker, "SELECT ?b { ?a <urn:kgram:knows> ?b }") == {("B",): 1}
+    assert await rows(broker, "select ?r { (friend: *r A ?b) }", matcher="strict") == {("friend",): 1}
+    near = await rows(broker, "select ?r { (friend: *r A ?b) }", matcher="approximate")
+    assert sorted((name, score.split('"')[1]) for name, score in near.elements()) == [
+        ("colleague", "0.64"),
+        ("friend", "1.0"),
+    ]
 
 
 async def test_the_strict_matcher_ignores_the_orders(family):

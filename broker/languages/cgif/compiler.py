@@ -11,7 +11,7 @@ from itertools import count
 from typing import NamedTuple
 
 from broker.graal import tree
-from broker.graal.terms import SUBPROPERTY, TRUE, TYPE, Term, Variable, iri, is_variable
+from broker.graal.terms import TRUE, TYPE, Term, Variable, iri, is_variable
 from broker.graal.tree import Bind, Call, Edge, Exp, Filter, FilterExp, Option, conjunction
 from broker.languages.cgif.blocks import Block, node_of, nodes_of
 from broker.languages.cgif.datatypes import ANY_LITERAL, datatypes_of, is_datatype
@@ -60,8 +60,7 @@ class Compiler:
         related |= {c.value for c in concepts if c.value and related.intersection([c.defines, *c.uses])}
         parts: list[Exp] = [exp for concept in concepts if concept.value for exp in _coreferences(concept)]
         parts += [Edge(TYPE, (node_of(c), label)) for c in concepts for label in self._stated(c, related)]
-        parts += [Edge(r.type, nodes_of(r)) for r in block.relations if r.type]
-        parts += [exp for relation in block.relations if relation.defines for exp in self._named(relation)]
+        parts += [exp for relation in block.relations for exp in self._relation(relation)]
         reached = related | {node_of(concept) for concept in concepts if self._stated(concept, related)}
         parts += map(tree.Node, dict.fromkeys(node for c in concepts if (node := node_of(c)) not in reached))
         parts += [exp for concept in concepts if not concept.value for exp in _coreferences(concept)]
@@ -87,15 +86,16 @@ class Compiler:
             elif datatypes and node in related:
                 yield Call("||", (test, tree.Exists(Edge(TYPE, (node, label)))))
 
-    def _named(self, relation: Relation) -> Iterator[Exp]:
-        """A named relation node takes the type of its image. Matchers leave a hidden label as it is stated."""
-        stated = self._hidden("r")
-        edge, bind = Edge(stated, nodes_of(relation)), Bind(stated, relation.defines or "")
-        if relation.type is None:
-            yield conjunction(edge, bind)
-        else:
-            # An approximate match has no image below the type, and still counts.
-            yield Option(conjunction(edge, tree.Path(tree.Repeat(SUBPROPERTY, "*"), stated, relation.type), bind))
+    def _relation(self, relation: Relation) -> Iterator[Exp]:
+        """A named relation node takes the type of its image.
+
+        That is its own type, in a list right after its edge, unless a matcher finds one below. With no type, it is a
+        hidden label, which matchers leave as it is stated.
+        """
+        label = relation.type or self._hidden("r")
+        yield Edge(label, nodes_of(relation))
+        if name := relation.defines:
+            yield Bind(label, name) if is_variable(label) else tree.Values((name,), ((label,),))
 
     def _hidden(self, name: str) -> Variable:
         return f"?.{name}{next(self._numbers)}"

@@ -46,7 +46,7 @@ class QueryGraph:
     def question(self) -> Question:
         exp = Compiler(self.vocab, self.greatest).compile(self.where)
         edges, nodes = template(self.model, self.where, self.origin, self.vocab) if self.model else ([], self.labels)
-        conceptual = self.form in ("describe", "construct")
+        conceptual = self.form != "ask"
         return Question(self.form, exp, tuple(nodes), tuple(edges), prefixes=self.prefixes, conceptual=conceptual)
 
 
