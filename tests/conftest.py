@@ -18,3 +18,8 @@ def _no_skip_in_ci(report):
         report.outcome = "failed"
         report.longrepr = f"a skip is a failure in CI: {report.longrepr}"
     return report
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Bytes stay out of a test's id: gzip's hold the time, and all workers must collect the same ids."""
+    return argname if isinstance(val, bytes) else None
