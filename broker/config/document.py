@@ -13,6 +13,24 @@ from broker.files import read_text
 
 _VARIABLE = re.compile(r"\$(\$?)\{(\w+)(?::-([^}]*))?\}")
 _DEEPEST = 50
+_NO_BREAK_SPACE = re.compile(r"^[ -]*\xa0|^[ -]*[\w.-]+:\xa0", re.MULTILINE)
+
+
+class _Spelling:
+    """A number that prints as it was written, for the keys that take 007 or -999.00 as text."""
+
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+class _Integer(_Spelling, int):
+    pass
+
+
+class _Float(_Spelling, float):
+    pass
 
 
 @dataclass
@@ -30,13 +48,15 @@ class Document:
 
     @classmethod
     def read(cls, file: Path) -> "Document":
-        from ruamel.yaml import YAML
         from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
         document = cls(file)
         try:
             text = read_text(file, notes=document.notes).replace("\r\r\n", "\n").replace("\r\n", "\n")
-            document.data = document._plain(YAML().load(text), ())
+            if found := _NO_BREAK_SPACE.search(text):
+                cause = "a no-break space, as in text copied from a web page, is not a space in YAML; type it anew"
+                raise ConfigError(cause, file=file, line=text.count("\n", 0, found.start()) + 1)
+            document.data = document._plain(_loaded(text), ())
         except DataError as error:
             beside = [] if file.exists() or not file.parent.is_dir() else os.listdir(file.parent)
             raise ConfigError(error.cause + suggestion(file.name, beside), file=file, line=error.line) from error
@@ -45,6 +65,8 @@ class Document:
             cause = re.sub(r" with value .*", "", error.problem or str(error.context), flags=re.DOTALL)
             if "'\\t'" in cause:
                 cause = "a tab cannot indent YAML; use spaces"
+            elif "escape" in cause:
+                cause += "; put a Windows path in single quotes, or write it with /"
             elif error.context and error.context_mark and error.context_mark.line != mark.line:
                 cause += f" ({error.context} that starts on line {error.context_mark.line + 1})"
             if "${" in text.split("\n")[min(mark.line, text.count("\n"))] and "'{'" in cause:
@@ -86,6 +108,35 @@ class Document:
         if value is None:
             raise self.error(f"the environment variable {name} is not set{suggestion(name, os.environ)}", *key)
         return value
+
+
+def _loaded(text: str) -> Any:
+    """No key takes a date, so one stays text. A tag such as !env would pass for a value of an unknown kind."""
+    from ruamel.yaml import YAML
+    from ruamel.yaml.constructor import ConstructorError, RoundTripConstructor
+
+    class Constructor(RoundTripConstructor):
+        def number(self, node: Any) -> object:
+            whole = node.tag.endswith("int")
+            value = int(self.construct_yaml_int(node)) if whole else float(self.construct_yaml_float(node))
+            if str(value) == node.value:
+                return value
+            spelled = _Integer(value) if whole else _Float(value)
+            spelled.text = node.value
+            return spelled
+
+        def tagged(self, node: Any) -> None:
+            cause = f"the tag {node.tag} is not supported; an environment variable is written ${{NAME}}"
+            raise ConstructorError(problem=cause, problem_mark=node.start_mark)
+
+    for tag in ("int", "float"):
+        Constructor.add_constructor(f"tag:yaml.org,2002:{tag}", Constructor.number)
+    for tag in ("timestamp", "str"):
+        Constructor.add_constructor(f"tag:yaml.org,2002:{tag}", lambda _, node: node.value)
+    Constructor.add_constructor(None, Constructor.tagged)
+    yaml = YAML()
+    yaml.Constructor = Constructor
+    return yaml.load(text)
 
 
 def _name(key: object) -> str:
