@@ -8,17 +8,19 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 
-from pydantic import Field
+from pydantic import field_validator
 
 from broker.errors import DataError
 from producers.documents import Document
-from producers.records.grid import SAMPLE, GridSettings, Line, read_grid
+from producers.records.grid import SAMPLE, GridSettings, read_grid
+from producers.records.header import Line
 from producers.records.producer import RecordProducer
 
 _DELIMITERS = "\t;,|"
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?(?=[\r\n])', re.IGNORECASE)
 # One column of numbers, whose commas part no cells.
 _DECIMAL_COMMAS = re.compile(r"[^,;|\t\r\n]+(?:[\r\n]+-?\d+(?:,\d+)?)+\s*")
+_WEB_PAGE = re.compile(r"\s*<(!doctype\s+html|html[\s>])", re.IGNORECASE)
 _LONGEST_CELL = 2**31 - 1
 _HEAD = 200_000
 
@@ -26,8 +28,17 @@ _HEAD = 200_000
 class CsvSettings(GridSettings):
     """A table in CSV or TSV."""
 
-    delimiter: str | None = Field(default=None, pattern='^[^"\r\n]$')
+    delimiter: str | None = None
     """The character between cells. By default a comma, semicolon, tab or bar, as the file shows."""
+
+    @field_validator("delimiter")
+    @classmethod
+    def _one_character(cls, text: str | None) -> str | None:
+        if text in ("\\t", "tab"):
+            return "\t"
+        if text is not None and (len(text) != 1 or text in '"\r\n'):
+            raise ValueError("expected one character, other than a quote or a line end")
+        return text
 
 
 class CsvProducer(RecordProducer):
@@ -40,6 +51,8 @@ class CsvProducer(RecordProducer):
             raise DataError("this is a workbook or an archive, not CSV; try `type: xlsx`", file=document.name)
         csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
         text, delimiter = document.text(), self.settings.delimiter
+        if _WEB_PAGE.match(text):
+            raise DataError("this is a web page, not CSV; it may be a page to log in or download", file=document.name)
         if hint := _EXCEL_HINT.match(text):
             text, delimiter = text[hint.end() :], delimiter or hint[1]
         delimiter = self.table.delimiter = delimiter or _delimiter(text[:_HEAD], document.extension)

@@ -10,7 +10,8 @@ from typing import Any
 
 from broker.errors import DataError, KgramError, missing_extra, suggestion
 from producers.documents import Document
-from producers.records.grid import GridSettings, Line, read_grid
+from producers.records.grid import GridSettings, read_grid
+from producers.records.header import Line
 from producers.records.producer import RecordProducer
 
 _EXCEL_DIGITS = 15

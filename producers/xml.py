@@ -94,12 +94,14 @@ class XmlProducer(RecordProducer):
 
 
 def _repeated(root: Element) -> list[Element]:
-    """The most frequent kind of element with parts, on the first level where one repeats."""
+    """The most frequent kind of element with parts, on the first level where one repeats. Children beat attributes."""
     level = xml.children(root)
     while level:
         counts = Counter(element.tag for element in level if len(element) or element.attrib)
-        if counts and (best := counts.most_common(1)[0])[1] > 1:
-            return [element for element in level if element.tag == best[0]]
+        if repeated := [tag for tag, count in counts.most_common() if count > 1]:
+            nested = {element.tag for element in level if len(element)}
+            best = max(repeated, key=nested.__contains__)
+            return [element for element in level if element.tag == best]
         if len(level) > 1 and not counts and len({element.tag for element in level}) == 1:
             return level
         if any(not len(element) for element in level) and len(counts) != 1:

@@ -34,12 +34,13 @@ class JsonProducer(RecordProducer):
         return await self._pages.fetch(client, client.address)
 
     def read(self, document: Document) -> None:
-        found = values(document.text(), document.name)
+        text = document.text()
+        found = values(text, document.name)
         if not self.maps_records and len(found) == 1 and _is_json_ld(found[0][1]):
             from producers.rdf.reader import read_rdf, syntax_of
 
             read_rdf(document, self.store, syntax_of(document, "jsonld"))
-        elif not self._records.add(found, document.name, self.table, self.notes) and not self.table:
+        elif not self._records.add(text, found, document.name, self.table, self.notes) and not self.table:
             self.notes.append(f"{document.name}: no record was found")
 
 

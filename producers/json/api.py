@@ -81,9 +81,13 @@ class WebApi(BatchProducer):
 
     def _facts(self, pages: list[Document], given: Mapping[str, Term]) -> list[Fact]:
         """An input stands in for the field of its name, which the API may spell otherwise or leave out."""
-        table = Table()
+        table, notes = Table(), list[str]()
         for page in pages:
-            self._records.add(values(page.text(), page.name), page.name, table, [])
+            text, told = page.text(), list[str]()
+            self._records.add(text, values(text, page.name), page.name, table, told)
+            # A note lasts beyond this query, so it does not show this call's inputs.
+            notes += [note.replace(page.name, "an answer", 1) for note in told]
+        self.notes = self.notes or notes[:1]
         for name, term in given.items():
             table.columns[field_key(name)] = [lexical(term)] * len(table)
         table.allow(self.mapping.named_fields())

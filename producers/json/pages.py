@@ -59,9 +59,13 @@ class Pages:
         if not self._next and not counter:
             links = [value for name, value in response.headers.items() if name.lower() == "link"]
             return linked_page(response.url, ",".join(links))
-        found = await asyncio.to_thread(values, document.text(), document.name)
+        text = document.text()
+        found = await asyncio.to_thread(values, text, document.name)
         if counter:
-            size = await asyncio.to_thread(self._records.add, found, document.name, Table(), [])
+            if len(found) == 1 and self._records.is_whole(found[0][1]) and not self._settings.no_records:
+                cause = "a page is an object, so none would be empty; give `records`, the JSONPath of its records"
+                raise self._place.error(cause, "paging")
+            size = await asyncio.to_thread(self._records.add, text, found, document.name, Table(), [])
             now = parameter(url, counter) or ("1" if paging.page else "0")
             if not now.isdecimal():
                 raise self._place.error(f"the parameter '{counter}' of `url` is not a number", "url")

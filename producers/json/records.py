@@ -8,6 +8,7 @@ from typing import Any
 
 from broker.config.settings import Place
 from broker.errors import DataError
+from producers.json.places import line_of
 from producers.json_text import broken
 from producers.records.inference import BOOLEAN
 from producers.records.mapping import RecordMapping, field_key
@@ -16,6 +17,8 @@ from producers.records.table import Cell, Table, Typed, Value, cell_of
 
 _SPACE = re.compile(r"[\s\x1e]*")
 _SURROGATE = re.compile("[\ud800-\udfff]")
+_IS_PATH = re.compile(r"\$($|[.\[])|`").match
+_QUOTED_OR_NAME = re.compile(r"""'[^']*'|"[^"]*"|/[^/]*/|(?<=\.)([\w-]*[^\W\x00-\x7f][\w-]*)""")
 
 
 class _Spelled(float):
@@ -57,9 +60,10 @@ class JsonPath:
         from jsonpath_ng.exceptions import JSONPathError
         from jsonpath_ng.ext.parser import parse
 
-        self._text, self._place, self._key = text, place, key
+        self.text, self._place, self._key = text, place, key
         try:
-            self._path = parse(text)
+            # The library takes a name outside ASCII only in quotes.
+            self._path = parse(_QUOTED_OR_NAME.sub(lambda found: f"'{found[1]}'" if found[1] else found[0], text))
         except (JSONPathError, ValueError) as error:
             raise place.error(f"'{text}' is not a JSONPath: {error}", *key) from None
 
@@ -68,7 +72,7 @@ class JsonPath:
         try:
             return list(self._path.find(value))
         except (TypeError, KeyError, ValueError, NotImplementedError, re.error) as error:
-            raise self._place.error(f"'{self._text}' does not fit the data: {error}", *self._key) from None
+            raise self._place.error(f"'{self.text}' does not fit the data: {error}", *self._key) from None
 
 
 class Records:
@@ -79,23 +83,38 @@ class Records:
         self._unwrap = unwrap
         self._path = None if path is None else JsonPath(path, mapping.place, "records")
         named = mapping.named_fields().items()
-        self._fields = {field: JsonPath(field, mapping.place, *key) for field, key in named if field[:1] in "$`"}
+        self._fields = {field: JsonPath(field, mapping.place, *key) for field, key in named if _IS_PATH(field)}
 
-    def add(self, found: list[tuple[int, Any]], file: str, table: Table, notes: list[str]) -> int:
-        """Add the records among a document's values, and say how many there were."""
-        lines, records = [], []
+    def add(self, text: str, found: list[tuple[int, Any]], file: str, table: Table, notes: list[str]) -> int:
+        """Add the records among the values of a text, and say how many there were."""
+        lines, records, cells = [], [], []
         try:
             for line, value in found:
                 for record, place in self._chosen(value, file, notes) if len(found) == 1 or self._path else _all(value):
                     lines.append(line)
-                    records.append(self._cells(record, place))
+                    records.append(record)
+                    cells.append(self._cells(record, place))
         except RecursionError:
             raise DataError("not read as JSON: it is nested too deeply", file=file) from None
-        if len(found) == 1:
-            table.add(file, range(1, len(records) + 1), records, "record")
-        else:
-            table.add(file, lines, records)
-        return len(records)
+        if len(found) != 1:
+            table.add(file, lines, cells)
+            return len(cells)
+        root = found[0][1]
+        table.add(file, range(1, len(cells) + 1), cells, lambda number: line_of(records[number - 1], root, text))
+        notes += [f"{file}: {doubt}" for doubt in self._doubts(root, len(cells))]
+        return len(cells)
+
+    def _doubts(self, root: Any, count: int) -> Iterator[str]:
+        if self.is_whole(root) and (likely := _likely_records(root)):
+            yield f'it is read as one record; `records: "{likely}"` reads several, and `records: $` this one'
+        # A filter may rightly select nothing, and so may a path to an empty array.
+        lost = not count and self._path and "?" not in self._path.text and not self._path.find(root)
+        if lost and self._path and (likely := _likely_records(root)) and not self._path.text.startswith(likely):
+            yield f"'{self._path.text}' selects nothing, but '{likely}' would"
+
+    def is_whole(self, value: Any) -> bool:
+        """Whether this is one record only because nothing says where in it the records are."""
+        return not self._path and isinstance(value, dict) and (not self._unwrap or _wrapped(value, "", []) is value)
 
     def _chosen(self, value: Any, file: str, notes: list[str]) -> Iterator[tuple[Any, Any]]:
         """Each record, with what its fields' paths start from."""
@@ -143,6 +162,21 @@ def _wrapped(value: Any, file: str, notes: list[str]) -> Any:
             notes.append(f"{file}: the records are taken from '{key}'; `records` settles it")
         return value[key]
     return value
+
+
+def _likely_records(root: Any) -> str | None:
+    """The JSONPath of the first array of several objects, or of the members of an object that are all alike."""
+    waiting = [("$", root)]
+    for path, value in waiting:
+        items = list(value.values()) if isinstance(value, dict) else value
+        if isinstance(items, list) and len(items) > 1 and all(isinstance(item, dict) for item in items):
+            if isinstance(value, list):
+                return path
+            if value is root and all(item.keys() == items[0].keys() for item in items):
+                return "$.*"
+        if isinstance(value, dict):
+            waiting += [(f"{path}.{key}" if key.isidentifier() else f"{path}['{key}']", v) for key, v in value.items()]
+    return None
 
 
 def _flatten(value: Any, key: str, found: dict[str, list[Value]]) -> None:

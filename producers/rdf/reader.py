@@ -3,16 +3,18 @@
 import io
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Literal, TypeAlias
 
-from pyoxigraph import Quad, RdfFormat, parse
+from pyoxigraph import Literal as RdfLiteral
+from pyoxigraph import NamedNode, Quad, RdfFormat, parse
 
 from broker.errors import DataError
 from broker.graal.terms import RDF, Term, blank_scope, unescaped
 from broker.machine.interfaces import Row
 from broker.machine.store import Store
+from broker.words import listed
 from producers.documents import Document
 
 Format: TypeAlias = Literal["ttl", "nt", "nq", "trig", "n3", "rdfxml", "jsonld"]
@@ -101,6 +103,35 @@ def read_rdf(document: Document, store: Store, syntax: RdfFormat, base: str | No
             cause = "it names a JSON-LD context by its address; an rdf source loads that with `fetch_contexts: true`"
             line = text.count("\n", 0, max(text.find('"@context"'), 0)) + 1
         raise DataError(cause, file=document.name, line=line, column=error.offset, text=text) from None
+    if syntax == RdfFormat.JSON_LD:
+        document.notes.extend(f"{document.name}: {note}" for note in _left_out(text, base))
+
+
+def _left_out(text: str, base: str) -> Iterator[str]:
+    """JSON-LD has a parser drop what is no valid RDF. A lenient one shows what that was."""
+    labels: dict[NamedNode, None] = {}
+    terms: dict[object, None] = {}
+    with suppress(SyntaxError):
+        for quad in parse(text, RdfFormat.JSON_LD, base_iri=base, lenient=True):
+            labels[quad.predicate] = None
+            terms.update(dict.fromkeys((quad.subject, quad.object, quad.graph_name)))
+    if keys := [f"'{label.value}'" for label in labels if _flaw(label)]:
+        yield f"keys that the context does not map to an IRI are left out: {listed(keys)}"
+    if flaws := [f"'{flaw}'" for flaw in map(_flaw, terms) if flaw]:
+        yield f"statements with an invalid IRI or language tag are left out: {listed(flaws)}"
+
+
+def _flaw(term: object) -> str | None:
+    """The IRI or the language tag of a term, if that is not valid."""
+    text = None
+    try:
+        if isinstance(term, NamedNode):
+            NamedNode(text := term.value)
+        elif isinstance(term, RdfLiteral) and term.language:
+            RdfLiteral("", language=(text := term.language))
+    except ValueError:
+        return text
+    return None
 
 
 def _read_xml(document: Document, store: Store, base: str) -> None:

@@ -33,6 +33,7 @@ _WORDED = [
     for parts in [(_DAY, _MONTH, _YEAR), (_MONTH, _DAY, _YEAR), (r"(?P<y>\d{4})", _MONTH, _DAY)]
 ]
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(T\d\d:\d\d:\d\d(\.\d+)?(Z|[-+]\d\d:\d\d)?)?", re.ASCII)
+_COMPACT = re.compile(r"((?:1[89]|2[01])\d\d)(\d\d)(\d\d)", re.ASCII)
 _LONGEST = 60
 _LAST_CENTURY = 69
 
@@ -52,6 +53,12 @@ def moment(text: str, order: Order) -> str | None:
         return day
     clock = _clock(timed)
     return clock and f"{day}T{clock}"
+
+
+def from_digits(text: str) -> str | None:
+    """The XSD lexical form of a date like 20250325, which only a declaration tells from a number."""
+    found = _COMPACT.fullmatch(text)
+    return _valid(found[1], int(found[2]), int(found[3])) if found else None
 
 
 def time_of_day(text: str) -> str | None:

@@ -74,12 +74,14 @@ class Edges:
         if item.template:
             return self._iris(item.template, item.key)
         key = self._key(item.fields[0], item.key)
+        if item.key and self._table and all(cell is None for cell in self._table.columns[key]):
+            self._notes.append(f"'{item.fields[0]}' gives no value in any record")
         reading = self._inference.read(key, STRING if item.language else item.datatype)
         return _translated(self._table.columns[key], _literals(reading, item.language))
 
     def _iris(self, template: Template, declared: tuple[str, ...]) -> Column:
         keys = [self._key(field, declared) for field in template.fields]
-        columns = [_translated(self._table.columns[key], dict(self._inference.read(key).forms)) for key in keys]
+        columns = [_translated(self._table.columns[key], self._forms(key)) for key in keys]
         if not columns:
             return [template.fill()] * len(self._table)
         iris: Column = []
@@ -94,6 +96,12 @@ class Edges:
             raise self._table.error(f"field '{keys[0]}': {error}", len(iris)) from None
         return iris
 
+    def _forms(self, key: str) -> dict[Value, str]:
+        """A field that is declared as text stands in an IRI as it is written, even if it looks like a number."""
+        texts = (item.fields[0] for item in self.properties if item.language or item.datatype == STRING)
+        is_text = any(key in (field, field_key(field)) for field in texts)
+        return dict(self._inference.read(key, STRING if is_text else None).forms)
+
     def _key(self, field: str, declared: tuple[str, ...]) -> str:
         columns = self._table.columns
         if field in columns:
@@ -101,6 +109,8 @@ class Edges:
         if field_key(field) not in columns:
             listed = f"; there are {', '.join(list(columns)[:20])}" if columns else ""
             cause = f"no record has a field '{field}'{suggestion(field_key(field), columns) or listed}"
+            if field.partition(":")[0] in self._mapping.place.names.prefixes and ":" in field:
+                cause = f"no record has a field '{field}'; for that IRI itself, write {{iri: \"{field}\"}}"
             raise self._mapping.place.error(cause, *declared)
         return field_key(field)
 

@@ -5,11 +5,12 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from decimal import Decimal
 from functools import cached_property
 from itertools import filterfalse
-from typing import Literal, NamedTuple, TypeVar
+from typing import Annotated, Literal, NamedTuple, TypeVar
 
-from pydantic import ConfigDict, Field
+from pydantic import BeforeValidator, ConfigDict, Field
 
 from broker.config.settings import Settings
+from broker.filters.values import READERS
 from broker.graal.terms import XSD
 from producers.records import dates, numbers
 from producers.records.table import Table, Typed, Value
@@ -22,9 +23,17 @@ _BOOLEANS = dict.fromkeys("true vrai wahr verdadero".split(), "true")
 _BOOLEANS |= dict.fromkeys("false faux falsch falso".split(), "false")
 _DECLARED_BOOLEANS = _BOOLEANS | dict.fromkeys("1 yes y t".split(), "true") | dict.fromkeys("0 no n f".split(), "false")
 _PLACEHOLDERS = frozenset("NA N/A n/a #N/A NULL null NaN nan None - – — \\N #DIV/0! #VALUE! #REF! #NUM! #NAME?".split())
+_INFINITIES = {"inf": "INF", "infinity": "INF", "-inf": "-INF", "-infinity": "-INF"}
 _INTEGERS = re.compile(r"(?i)(.*integer|(unsigned)?(long|int|short|byte))")
 _SAMPLE = 200
 _LONGEST_EXPONENT = 4
+
+
+def _texts(value: object) -> object:
+    items = value if isinstance(value, list) else [value]
+    if any(item is None or isinstance(item, bool) for item in items):
+        raise ValueError("expected texts; put NULL, true and false in quotes")
+    return [str(item) if isinstance(item, int | float) else item for item in items]
 
 
 class ValueSettings(Settings):
@@ -36,7 +45,7 @@ class ValueSettings(Settings):
     """The decimal mark, where the numbers leave it open."""
     dates: Literal["dmy", "mdy", "ymd"] | None = None
     """The order of day, month and year, where the dates leave it open."""
-    missing: list[str] = Field(default_factory=list)
+    missing: Annotated[list[str], BeforeValidator(_texts)] = Field(default_factory=list)
     """Texts that stand for an empty cell."""
 
 
@@ -66,6 +75,9 @@ class Inference:
             if natives:
                 spelled |= self._declared(key, natives, datatype)
             return Reading(spelled, datatype)
+        if natives and texts and not self._part and _PLACEHOLDERS.issuperset(texts):
+            self._note("is read as an empty cell", key, texts[0])
+            texts = []
         found = self._alone(texts) if self._part else self._inferred(key, texts)
         if not natives:
             return found
@@ -185,17 +197,32 @@ class Inference:
             return any(dates.moment(text, order) for order in dates.ORDERS)
 
         sample = texts[:_SAMPLE]
-        if sum(map(is_value, sample)) * 2 > len(sample) and (stray := next(filterfalse(is_value, texts), None)):
-            self._note("is unlike the other values, so all are text; `missing` can name it", key, stray)
+        if sum(map(is_value, sample)) * 2 > len(sample):
+            if stray := next(filterfalse(is_value, texts), None):
+                self._note("is unlike the other values, so all are text; `missing` can name it", key, stray)
+            elif stray := self._in_other_style(texts):
+                self._note("is not written like the values before it, so all are text", key, stray)
         elif sample and all(not is_value(text) and is_value(numbers.without_unit(text)) for text in sample):
             self._note("has a unit, so the column is text; a numeric `datatype` drops the unit", key, sample[0])
+
+    def _in_other_style(self, texts: list[str]) -> str | None:
+        """The first date or number that no one order or decimal mark reads along with those before it."""
+        orders: Collection[dates.Order] = [self._settings.dates] if self._settings.dates else dates.ORDERS
+        marks: Collection[str] = self._settings.decimal or ".,"
+        for text in texts:
+            orders = [order for order in orders if dates.moment(text, order)]
+            marks = [mark for mark in marks if numbers.number(text, mark)]
+            if not orders and not marks:
+                return text
+        return None
 
     def _declared(self, key: str, values: Collection[Value], datatype: str) -> dict[Value, str]:
         name = datatype.removeprefix(XSD) if datatype.startswith(XSD) else ""
         convert = self._converter(key, [value for value in values if isinstance(value, str)], name)
+        is_valid = READERS.get(name, bool)
         forms: dict[Value, str] = {}
         for value in values:
-            if (form := convert(value if isinstance(value, str) else value.text)) is not None:
+            if (form := convert(value if isinstance(value, str) else value.text)) is not None and is_valid(form):
                 forms[value] = form
             elif value in _PLACEHOLDERS:
                 self._note("is read as an empty cell", key, value)
@@ -214,14 +241,20 @@ class Inference:
             valid = [text for text in texts if any(dates.moment(text, order) for order in dates.ORDERS)]
             days = self._dates(key, valid) if valid else None
             order = self._settings.dates or "dmy"
-            return lambda text: _as_date(days.forms.get(text) if days else dates.moment(text, order), name)
+            return lambda text: _as_date(
+                (days.forms.get(text) if days else dates.moment(text, order)) or dates.from_digits(text), name
+            )
         if name in ("decimal", "double", "float") or _INTEGERS.fullmatch(name):
             bare = map(numbers.without_unit, texts)
             valid = [text for text in bare if numbers.number(text, ".") or numbers.number(text, ",")]
             found = self._numbers(key, valid, codes=True) if valid else None
             mark = (self._settings.decimal if texts else None) or "."
-            return lambda text: _as_number(
-                found.forms.get(numbers.without_unit(text)) if found else numbers.number(text, mark), name
+            infinities = _INFINITIES if name in ("double", "float") else {}
+            return lambda text: (
+                infinities.get(text.lower())
+                or _as_number(
+                    found.forms.get(numbers.without_unit(text)) if found else numbers.number(text, mark), name
+                )
             )
         return str
 

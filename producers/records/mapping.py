@@ -8,8 +8,16 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from broker.config.settings import Place, Settings
-from broker.graal.terms import Term, lexical, word
+from broker.errors import suggestion
+from broker.filters.values import READERS
+from broker.graal.terms import XSD, Term, lexical, word
 from producers.records.template import Template
+
+_XSD_TYPES = {
+    *READERS,
+    *"string normalizedString token language anyURI hexBinary base64Binary QName NOTATION Name NCName".split(),
+    *"NMTOKEN NMTOKENS ID IDREF IDREFS ENTITY ENTITIES".split(),
+}
 
 
 class PropertySettings(Settings):
@@ -107,4 +115,6 @@ class RecordMapping:
         if settings.datatype and ":" not in settings.datatype:
             raise place.error(f"a datatype is an IRI; did you mean 'xsd:{settings.datatype}'?", *key, "datatype")
         datatype = settings.datatype and lexical(place.label(settings.datatype, *key, "datatype"))
+        if datatype and datatype.startswith(XSD) and (name := datatype.removeprefix(XSD)) not in _XSD_TYPES:
+            raise place.error(f"XSD has no datatype '{name}'{suggestion(name, _XSD_TYPES)}", *key, "datatype")
         return Property(predicate, (settings.field or "",), None, datatype, settings.language, key)

@@ -24,6 +24,8 @@ _UNIT = re.compile(r"^[$€£¥]\s*|(?<=^[-(])[$€£¥]|\s*[$€£¥%]$")
 _WIDE = str.maketrans("０１２３４５６７８９．，－", "0123456789.,-")
 # Leading zeros, a telephone number, or digits that are grouped unlike any number's.
 _CODE = re.compile(r"[-+]?0[0-9]|\+[0-9][0-9 ]{7,}$|[0-9]+[ .][0-9]{2}[ .]").match
+_BYTE = r"(?:25[0-5]|2[0-4][0-9]|1?[0-9]{1,2})"
+_ADDRESS = re.compile(rf"{_BYTE}(?:\.{_BYTE}){{3}}").fullmatch
 
 
 def number(text: str, mark: str) -> str | None:
@@ -40,8 +42,8 @@ def numbers(texts: Collection[str], mark: str, codes: bool = False) -> list[str]
     """The lexical forms, if every text is a number. Only with `codes` does 007 count as one."""
     if mark == "." and all(map(_PLAIN, texts)):
         return list(texts)
-    # (1) and (2) alone are more likely marks than debts.
-    if not codes and all(map(_DEBT.fullmatch, texts)):
+    # (1) and (2) alone are more likely marks than debts, and 192.168.100.200 an address than billions.
+    if not codes and (all(map(_DEBT.fullmatch, texts)) or all(map(_ADDRESS, texts))):
         return None
     found = []
     for text in texts:

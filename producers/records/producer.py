@@ -9,6 +9,7 @@ from broker.config.settings import Place
 from broker.graal.terms import Term, is_variable, lexical
 from broker.machine.producer import Request, Solutions
 from broker.machine.summary import Summary
+from broker.words import counted
 from producers.documents import DocumentProducer, DocumentSettings
 from producers.records.edges import Edges, Relations
 from producers.records.inference import Inference, ValueSettings
@@ -55,7 +56,7 @@ class RecordProducer(DocumentProducer):
         if edges.subjects or not len(self.store):
             names = ", ".join(self._short(item.predicate) for item in edges.properties)
             shape = f"{self._short(self.mapping.edge)}(record, {names})" if self.mapping.edge else names
-            self._found = f"{len(edges.subjects):,} records" + (f": {shape}" if names else "")
+            self._found = counted(len(edges.subjects), "record") + (f": {shape}" if names else "")
 
     async def solutions(self, requests: Sequence[Request]) -> AsyncGenerator[Solutions, None]:
         await self._prepare(requests)

@@ -2,7 +2,7 @@
 
 from array import array
 from bisect import bisect_right
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -20,6 +20,8 @@ class Typed:
 
 Value: TypeAlias = str | Typed
 Cell: TypeAlias = Value | tuple[Value, ...] | None
+Locate: TypeAlias = Callable[[int], int | None]
+"""The line of a document's record, by its number from 1, for a reader that has to look for it."""
 
 
 class Table:
@@ -31,18 +33,18 @@ class Table:
         """What parts the cells in the file, which is a hint at its decimal mark."""
         self._lines = array("L")
         self._starts: list[int] = []
-        self._files: list[tuple[str, str]] = []
+        self._files: list[tuple[str, Locate | None]] = []
 
     def __len__(self) -> int:
         return len(self._lines)
 
     def extend(
-        self, file: str, lines: Sequence[int], columns: Mapping[str, Iterable[Cell]], unit: str = "line"
+        self, file: str, lines: Sequence[int], columns: Mapping[str, Iterable[Cell]], locate: Locate | None = None
     ) -> None:
-        """Add records, each with the line (or other unit) where it starts."""
+        """Add records, each with the line where it starts or, with `locate`, its number."""
         before = len(self)
         self._starts.append(before)
-        self._files.append((file, unit))
+        self._files.append((file, locate))
         self._lines.extend(lines)
         for key, cells in columns.items():
             if key not in self.columns:
@@ -51,10 +53,12 @@ class Table:
         for column in self.columns.values():
             column.extend([None] * (len(self) - len(column)))
 
-    def add(self, file: str, lines: Sequence[int], records: Sequence[Mapping[str, Cell]], unit: str = "line") -> None:
+    def add(
+        self, file: str, lines: Sequence[int], records: Sequence[Mapping[str, Cell]], locate: Locate | None = None
+    ) -> None:
         """Add records whose fields may differ."""
         keys = dict.fromkeys(key for record in records for key in record)
-        self.extend(file, lines, {key: [record.get(key) for record in records] for key in keys}, unit)
+        self.extend(file, lines, {key: [record.get(key) for record in records] for key in keys}, locate)
 
     def allow(self, fields: Iterable[str]) -> None:
         """Give an empty column to each of these fields that no record has."""
@@ -64,10 +68,11 @@ class Table:
 
     def error(self, cause: str, record: int) -> DataError:
         """An error at the record with this index."""
-        file, unit = self._files[bisect_right(self._starts, record) - 1]
-        if unit == "line":
-            return DataError(cause, file=file, line=self._lines[record])
-        return DataError(cause, file=f"{file}, {unit} {self._lines[record]}")
+        (file, locate), number = self._files[bisect_right(self._starts, record) - 1], self._lines[record]
+        if locate is None:
+            return DataError(cause, file=file, line=number)
+        # A whole document may be one line.
+        return DataError(f"record {number}, {cause}", file=file, line=locate(number))
 
     def error_at(self, cause: str, key: str, value: Value) -> DataError:
         """An error at the first record with this value in a column."""

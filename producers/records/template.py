@@ -47,7 +47,9 @@ class Template:
         """The IRI for one value of each field. Raises ValueError."""
         if self.whole:
             if not _ABSOLUTE.match(values[0]):
-                raise ValueError(f"'{values[0]}' is not an absolute IRI; start the template with a prefix")
+                raise ValueError(
+                    f"'{values[0]}' is not an absolute IRI; start the template with a prefix, or name it in `missing`"
+                )
             return escaped(iri(values[0]))
         if len(values) == 1:
             return f"<{self.texts[0]}{_encoded(values[0])}{self.texts[1]}>"

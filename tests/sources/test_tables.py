@@ -57,6 +57,8 @@ async def test_files_as_people_save_them(tmp_path, content):
         ("+33612345678|+33712345678", "+33612345678|+33712345678"),
         ("1.2.10|1.3.11", "1.2.10|1.3.11"),
         ("NA|FR", "NA|FR"),
+        ("192.168.100.200|172.217.160.110", "192.168.100.200|172.217.160.110"),
+        ("1.200.100.000|2.750.000.000", "1200100000^integer|2750000000^integer"),
         ("1|N/A", "1^integer"),
         ("1|one", "1|one"),
         ("١٢|12", "١٢|12"),
@@ -99,6 +101,7 @@ async def test_another_column_settles_a_doubt(tmp_path):
         ('a,b\n1,"x\ny"\n2,3,4\n5,6\n', "line 4: the record has 3 fields where the header has 2"),
         ("a,b,c\n1,2,3\n4,5\n6,7,8", "line 3: the record has 2 fields"),
         ("a,b,c\n1,2,3,4\n5,6,7,8\n", "line 2: the record has 4 fields"),
+        ("<!DOCTYPE html>\n<p>Log in", "a web page, not CSV"),
         ('a,b\n1,2\n3,"x\n4,5\n', "line 3: a quote is never closed"),
     ],
 )
@@ -146,6 +149,8 @@ async def test_guesses_are_noted(tmp_path):
         ("t.csv", "a,A\nx,y\n", {}, "a_2", ["y"]),
         ("t.csv", "x,y\nz,w\n", {"header": False}, "column_2", ["y", "w"]),
         ("t.csv", "x,y\na,b\nz,w\n", {"header": 2}, "b", ["w"]),
+        ("t.csv", "# by x, y, z\na,b\nv,w\n", {}, "b", ["w"]),
+        ("t.csv", "a\tb\nx\ty\n", {"delimiter": "\\t"}, "b", ["y"]),
         ("t.csv", "a b\nx y\n", {"delimiter": " "}, "b", ["y"]),
         ("t.csv", "a,b\n-999,x\n5,y\n", {"missing": [-999]}, "a", ["5^integer"]),
         ("t.csv", "a,b\nx," + "y" * 200_000, {}, "a", ["x"]),
@@ -156,6 +161,37 @@ async def test_guesses_are_noted(tmp_path):
 )
 async def test_shapes_of_files(tmp_path, name, content, keys, field, expected):
     assert await values(saved(tmp_path, name, content, **keys), field) == bag(*expected)
+
+
+@pytest.mark.parametrize(
+    ("content", "note"),
+    [
+        ("1,2.5,x\n2,3.5,y\n", "line 1: taken as the header, though it looks like a record"),
+        ("Sales, March\n\nid,name\nx,a\n", "line 1: taken as the header, though it stands apart"),
+        ("a,A\nx,y\n", "'A' repeats, and is read as 'a_2'"),
+        ("d\n25/03/2025\n03/25/2025\n", "line 3: field 'd': '03/25/2025' is not written like"),
+        ("d;e\n1,5;x\n2.5;x\n", "line 3: field 'd': '2.5' is not written like"),
+        ("country,2020,2021\nFR,1,2\n", None),
+        ("zip,phone\n01200,+33612345678\n75001,+33612345679\n", None),
+    ],
+)
+async def test_a_doubtful_table_is_noted(tmp_path, content, note):
+    notes = (await status(saved(tmp_path, "t.csv", content))).notes
+    assert note in " ".join(notes) if note else not notes
+
+
+@pytest.mark.parametrize(
+    ("cell", "datatype", "expected"), [("20250304", "date", "2025-03-04^date"), ("-inf", "double", "-INF^double")]
+)
+async def test_spellings_that_need_a_datatype(tmp_path, cell, datatype, expected):
+    properties = {"v": {"field": "a", "datatype": f"xsd:{datatype}"}}
+    assert await values(saved(tmp_path, "t.csv", f"a\n{cell}\n", properties=properties), "v") == bag(expected)
+
+
+async def test_a_field_declared_as_text_stands_in_an_iri_as_written(tmp_path):
+    keys = {"subject": "ex:{id}", "properties": {"id": {"field": "ID", "datatype": "xsd:string"}}}
+    source = saved(tmp_path, "t.csv", "id\n01-02-03\n04-05-06\n", **keys)
+    assert await ask(federation(t=source), "SELECT ?s { ?s :id ?i }") == bag("ex:01-02-03", "ex:04-05-06")
 
 
 async def test_a_mapping(tmp_path):
@@ -188,6 +224,11 @@ async def test_a_mapping(tmp_path):
         ({"properties": {"p": {"field": "name", "datatype": "xsd:date"}}}, DataError, "line 2.*not an xsd:date"),
         ({"properties": {"p": {"field": "unit price", "datatype": "xsd:int"}}}, DataError, "line 2.*not an xsd:int"),
         ({"properties": {"p": {"field": "name", "datatype": "date"}}}, ConfigError, "did you mean 'xsd:date'"),
+        ({"properties": {"p": {"field": "name", "datatype": "xsd:datetime"}}}, ConfigError, "did you mean 'dateTime'"),
+        ({"properties": {"p": {"field": "zip", "datatype": "xsd:short"}}}, DataError, "line 3.*not an xsd:short"),
+        ({"properties": {"p": {"field": "name", "datatype": "xsd:gYear"}}}, DataError, "line 2.*not an xsd:gYear"),
+        ({"properties": {"p": "ex:Thing"}}, ConfigError, 'write {iri: "ex:Thing"}'),
+        ({"missing": [None]}, ConfigError, "in quotes"),
         ({"properties": {"p": {"field": "name", "iri": "ex:"}}}, ConfigError, "either `field` or `iri`"),
     ],
 )

@@ -4,7 +4,7 @@ import pytest
 
 from broker import ConfigError, DataError, QueryError
 from broker.filters.xpath import xpath
-from tests.support.sources import ask, bag, federation, saved, short, values
+from tests.support.sources import ask, bag, federation, saved, short, status, values
 
 PEOPLE = """{"team": "blue", "people": [
   {"Name": "Ann", "age": 31, "height": 1.70, "zip": "75001", "born": "1994-05-01", "tags": ["a", "b"],
@@ -48,7 +48,7 @@ async def test_json_lines(tmp_path, encoding):
     [
         ('{"a": 1}\n{"a": 2\n{"a": 3}\n', "line 2"),
         ('[\n{"a": 1},\n{"a" 2}]', "line 3, column 6"),
-        ('[{"a": 1}, {"a": "03/04/2025"}]', "record 2.*`dates: dmy`"),
+        ('{"n": "[{,", "all": [\r\n{"a": 1},\r\n\r\n{"a": "03/04/2025"}]}', "line 4: record 2.*`dates: dmy`"),
         ("[" * 100_000, "nested too deeply"),
     ],
     ids=["lines", "syntax", "date", "depth"],
@@ -56,6 +56,40 @@ async def test_json_lines(tmp_path, encoding):
 async def test_broken_json(tmp_path, content, message):
     with pytest.raises(DataError, match=message):
         await values(saved(tmp_path, "t.json", content), "a")
+
+
+async def test_a_wrong_value_names_the_line_of_a_record_that_a_path_chose(tmp_path):
+    properties = {"a": {"field": "name", "datatype": "xsd:integer"}}
+    with pytest.raises(DataError, match="line 4: record 1, field 'name': 'Bob'"):
+        await values(saved(tmp_path, "t.json", PEOPLE, records="$..people[?(@.age < 10)]", properties=properties), "a")
+
+
+async def test_keys_that_are_no_plain_names(tmp_path):
+    content = '{"données": [{"$id": "k", "é": {"x": "v.é"}}, {"$id": "other", "é": {"x": "w"}}]}'
+    keys = {"records": "$.données[?(@.é.x == 'v.é')]", "properties": {"v": "$id"}}
+    assert await values(saved(tmp_path, "t.json", content, **keys), "v") == bag("k")
+
+
+async def test_a_placeholder_among_json_numbers_is_an_empty_cell(tmp_path):
+    assert await values(saved(tmp_path, "t.json", '[{"a": 1}, {"a": "n/a"}]'), "a") == bag("1^integer")
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "keys", "note"),
+    [
+        ("t.json", '{"data": {"all": [{"a": 1}, {"a": 2}]}}', {}, '`records: "$.data.all"`'),
+        ("t.json", '{"x": {"a": 1}, "y": {"a": 2}}', {}, '`records: "$.*"`'),
+        ("t.json", PEOPLE, {"records": "$.persons"}, "'$.persons' selects nothing, but '$.people' would"),
+        ("t.json", '[{"a": 1}]', {"properties": {"p": "$.b"}}, "'$.b' gives no value"),
+        ("t.xml", BOOKS, {"properties": {"p": "@isbn"}}, "'@isbn' gives no value"),
+        ("t.xml", "<f><l a='1'/><l a='2'/><l a='3'/><e><t/></e><e><t/></e></f>", {}, "each <e> is taken"),
+        ("t.jsonld", '{"@id": "urn:a", "urn:p": 1, "age": 3}', {}, "are left out: 'age'"),
+        ("t.jsonld", '{"@id": "http://example.org/a b", "urn:p": 1}', {}, "left out: 'http://example.org/a b'"),
+        ("t.jsonld", '{"urn:p": {"@value": "x", "@language": "en_US"}}', {}, "left out: 'en_US'"),
+    ],
+)
+async def test_what_may_not_be_read_as_meant_is_noted(tmp_path, name, content, keys, note):
+    assert note in " ".join((await status(saved(tmp_path, name, content, **keys))).notes)
 
 
 async def test_xml_without_a_mapping(tmp_path):

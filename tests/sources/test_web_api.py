@@ -112,3 +112,17 @@ async def test_failures_retries_and_credentials():
             with pytest.raises(SourceError, match=message) as raised:
                 await ask(federation(t=source), query(name))
             assert "hush" not in str(raised.value)
+
+
+async def test_records_that_the_declaration_misses_are_not_passed_over():
+    async def handler(request):
+        return web.json_response({"page": request.query.get("p"), "days": [{"mm": 1}, {"mm": 2}]})
+
+    query = "SELECT ?mm { ?d :city 'Oslo' ; :mm ?mm }"
+    async with web_server(handler) as url:
+        for keys in ({}, {"records": "$.day"}):
+            async with federation(w=api(url + "/?city={city}", **keys)) as broker:
+                (warning,) = (await broker.query(query)).warnings
+                assert "$.days" in warning and "Oslo" not in warning
+        with pytest.raises(ConfigError, match="give `records`"):
+            await ask(federation(w=api(url + "/?city={city}", paging={"page": "p"})), query)
