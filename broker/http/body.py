@@ -84,11 +84,6 @@ class Body:
         return self._response.charset
 
     @property
-    def framed(self) -> bool:
-        """Whether HTTP itself would tell a body that was cut from a whole one."""
-        return "Content-Length" in self.headers or "chunked" in self.headers.get("Transfer-Encoding", "").lower()
-
-    @property
     def exhausted(self) -> bool:
         """Whether all of the body has come and has been read."""
         return not (self._on_end or self.failure or self._first or self._position < self._written)

@@ -44,6 +44,10 @@ class Dialect:
     """It rounds doubles and floats, and has some: their text is asked for beside them."""
     stable_blanks: bool = False
 
+    reorders: bool = False
+    """It has given the branches of a UNION in another order, so the end mark counts only where it is sorted last."""
+    sorts: bool = True
+    """Whether it does sort the end mark last when asked to."""
     cap: int | None = None
     last_cut: int | None = None
     largest: int = 0

@@ -13,7 +13,7 @@ from broker.http.messages import HttpError, HttpRequest
 from broker.machine.interfaces import Row
 from producers.sparql.dialect import ACCEPTS, BLOCK_WITHOUT_VALUES, Dialect
 from producers.sparql.reply import Again, Partial, Reply, Short
-from producers.sparql.select import Select, Window, write
+from producers.sparql.select import Select, Window, row_after, write
 from producers.sparql.settings import Method, SparqlSettings
 
 _NOTHING = "?a <urn:x-kgram:nothing> ?b"
@@ -22,6 +22,7 @@ _VALUES = Select(("a",), f"VALUES ?a {{ <urn:x-kgram:a> }} {_NOTHING}")
 _BIND = Select(("a",), f"{_NOTHING} BIND(1 AS ?c)")
 _SUBSELECT = Select(("n",), f"{{ SELECT (COUNT(*) AS ?n) WHERE {{ {_NOTHING} }} }}")
 _NO_POST = (405, 411, 415, 501)
+_REFUSALS = (400, 422, 500, 501)
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
 MOST_LESSONS = 12
 """How often one query may be written anew. A real endpoint has fewer things to teach."""
@@ -68,8 +69,25 @@ class Endpoint:
             raise
         finally:
             await body.close()
-        if reply.doubtful and window is None:
+        if reply.doubtful and window is None and not select.sized:
             await self._look_beyond(select, reply)
+
+    async def confirm_end(self, select: Select, size: int) -> None:
+        """Raise if the result has more than `size` rows. An empty page may be a cut one; the end mark tells."""
+        if not (self.dialect.binds and self.dialect.subselects):
+            return
+        try:
+            if not await self._ask(row_after(select, size), marks=True):
+                return
+        except Short:
+            pass
+        except HttpError as error:
+            if error.status in _REFUSALS:
+                await self.diagnose()
+            if self.dialect.subselects:
+                raise
+            return
+        raise self.client.error(f"it gives no page after row {size:,}, and does not show that this is the last")
 
     async def diagnose(self) -> None:
         """Test which parts of the protocol and of SPARQL 1.1 the endpoint has, once."""
@@ -113,6 +131,9 @@ class Endpoint:
         if "SR353" in error.cause and not dialect.virtuoso:
             dialect.virtuoso = True
             raise Again
+        if reply.mark_sorted and error.status in _REFUSALS:
+            dialect.sorts = False
+            raise Again
         if error.status == 429 and error.wait is None and re.search(r"(?i)timed? ?out|time limit", error.cause):
             raise Partial(error.source, error.cause, error.url) from None
 
@@ -122,11 +143,11 @@ class Endpoint:
             self.dialect.cap = reply.size
             raise Short(reply.size, capped=True)
 
-    async def _ask(self, select: Select, window: Window | None = None) -> int:
+    async def _ask(self, select: Select, window: Window | None = None, marks: bool = False) -> int:
         """The number of rows of a query that is sent as it is."""
         for _ in range(MOST_LESSONS):
             try:
-                return sum([len(chunk.rows) async for chunk in self.read(select, "", window, marks=False)])
+                return sum([len(chunk.rows) async for chunk in self.read(select, "", window, marks)])
             except Again:
                 continue
         raise self.unsteady()
@@ -150,17 +171,21 @@ class Endpoint:
 
     async def _accepts(self, select: Select, tries: int = 3) -> bool | None:
         """None where the endpoint failed in a way that says nothing about the query."""
-        statuses = []
-        for _ in range(tries):
+        refusals: list[int] = []
+        stumbles = 0
+        while len(refusals) < tries and stumbles < tries:
             try:
                 await self._ask(select)
             except HttpError as error:
-                statuses.append(error.status)
-                if statuses in ([400, 400], [422, 422]):
+                if error.status not in _REFUSALS:
+                    stumbles += 1
+                    continue
+                refusals.append(error.status)
+                if refusals in ([400, 400], [422, 422]):
                     return False
             else:
                 return True
-        return False if set(statuses) <= {400, 500, 501} else None
+        return False if len(refusals) == tries else None
 
 
 def _form(query: str) -> str:

@@ -240,7 +240,7 @@ class CountJob(RowsJob):
         def deal(rows: list[Row]) -> list[tuple[int, list[Row]]]:
             return [(self.branches[position].number, group) for position, group in by_tag(rows, len(parts))]
 
-        return Select(("c0", "t"), _union(parts), distinct=False), deal
+        return Select(("c0", "t"), _union(parts), distinct=False, sized=True), deal
 
     def split(self, dialect: Dialect, ways: int = 2) -> Sequence[Job]:
         return super().split(replace(dialect, stable_blanks=True), ways)

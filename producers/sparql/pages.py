@@ -8,10 +8,11 @@ from producers.sparql.reply import Again
 from producers.sparql.select import Window
 
 _FIRST_SIZE, _LARGEST_SIZE = 1000, 100_000
+_MOST_SHRINKS, _WHOLE_BEFORE_GROWING = 9, 6
 
 
 class Pages:
-    """Each page starts where the last one ended, until one is empty: no page is trusted to be full.
+    """Each page starts where the last one ended, until one is surely empty: no page is trusted to be full.
 
     The pages cover every position of the result, so if no row came twice, none was missed. That holds in any order,
     so distinct rows are first read in the server's own, which spares it a sort for each page.
@@ -19,7 +20,8 @@ class Pages:
 
     def __init__(self, endpoint: Endpoint, scope: str, cap: int, why: str) -> None:
         self._endpoint, self._scope, self._why = endpoint, scope, why
-        self._size = min(max(cap, _FIRST_SIZE), _LARGEST_SIZE)
+        self._size = self._full_size = min(max(cap, _FIRST_SIZE), _LARGEST_SIZE)
+        self._whole = 0
         self._offset, self._sorted = 0, False
         self._seen: set[int] = set()
         self._seen_unsorted: set[int] = set()
@@ -43,22 +45,34 @@ class Pages:
 
     async def _read(self, job: Job) -> tuple[Chunk, Dealer]:
         client, attempts = self._endpoint.client, self._endpoint.client.attempts()
-        for _ in range(MOST_LESSONS + client.settings.retries):
+        for _ in range(MOST_LESSONS + _MOST_SHRINKS + client.settings.retries):
             select, deal = job.query(self._endpoint.dialect)
             window = Window(self._offset, self._size, self._sorted)
             try:
                 chunks = [chunk async for chunk in self._endpoint.read(select, self._scope, window)]
+                if not chunks:
+                    await self._endpoint.confirm_end(select, self._offset)
             except Again:
                 continue
             except HttpError as error:
-                if error.fault == "cut" and attempts.failures:
+                self._whole = 0
+                if error.fault == "cut" and attempts.failures and self._size > 1:
+                    # Another question, so it uses up no retry.
                     self._size = max(1, self._size // 4)
+                    continue
                 if error.cause != self._why:
                     error.cause = f"{self._why}, and paging failed: {error.cause}"
                 await attempts.again(error)
                 continue
+            self._grow()
             return Chunk([row for chunk in chunks for row in chunk.rows], any(chunk.blanks for chunk in chunks)), deal
         raise self._endpoint.unsteady()
+
+    def _grow(self) -> None:
+        """The cuts that made the pages small may have been accidents."""
+        self._whole += 1
+        if self._whole == _WHOLE_BEFORE_GROWING:
+            self._size, self._whole = min(2 * self._size, self._full_size), 0
 
     def _overlaps(self, rows: list[Row], distinct: bool) -> bool:
         # Sorted, equal rows lie side by side, as do Virtuoso's two spellings of a string: a page may end among them.

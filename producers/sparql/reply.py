@@ -56,6 +56,10 @@ class Reply:
         """Whether it has the size of a cap, and nothing to show that it is whole."""
 
     @property
+    def mark_sorted(self) -> bool:
+        return self._written.mark_sorted
+
+    @property
     def rows_of_select(self) -> int:
         """Its size without our own two rows."""
         return self.size - bool(self._end_at) - (self._written.sample and not self._sample_due)
@@ -164,6 +168,7 @@ class Reply:
         position = next((i for i, row in enumerate(rows) if row[start]), None)
         sample = () if position is None else rows.pop(position)[start:]
         self._sample_due = not sample
+        dialect.reorders = dialect.reorders or position != 0
         if sample:
             dialect.int_for_integer = sample[0].endswith(spelling.INT)
             dialect.numeric_booleans = sample[1] in spelling.BOOLEANS
@@ -183,6 +188,8 @@ class Reply:
             dialect.cap = None
         if dialect.virtuoso != self._for_virtuoso:
             raise Again
+        if self._end_at not in (0, size):
+            dialect.reorders, dialect.sorts = True, dialect.sorts and not self._written.mark_sorted
         if self._written.limit is not None and self.rows_of_select >= self._written.limit:
             dialect.format = reader.name
             return
@@ -193,14 +200,20 @@ class Reply:
                 dialect.cap = size
             body.exchange.error = f"cut at {size:,} rows"
             raise Short(size, capped)
-        if self._end_at != size:
-            if reader.name == "TSV" and self._wants_tsv:
-                # With no mark at its end, nothing shows that TSV was not cut at the end of a line.
-                self.other_format()
-            odd_too = size > 1 and not dialect.binds
-            suspect = size >= largest and (is_round(size) or odd_too)
-            self.doubtful = suspect or size == dialect.cap or reader.name == "TSV"
+        if self._end_at != size and reader.name == "TSV" and self._wants_tsv:
+            # With no mark at its end, nothing shows that TSV was not cut at the end of a line.
+            self.other_format()
+        if self._end_at != size or not self._mark_comes_last:
+            could_be_cap = is_round(size) if dialect.virtuoso else size > 1 or self._written.marked
+            self.doubtful = (could_be_cap and size >= largest) or size == dialect.cap
+            self.doubtful = self.doubtful or (reader.name == "TSV" and self._end_at != size)
         dialect.format = reader.name
+
+    @property
+    def _mark_comes_last(self) -> bool:
+        """By rule, and not by chance."""
+        dialect = self._dialect
+        return dialect.sorts if self._written.mark_sorted else dialect.virtuoso or not dialect.reorders
 
     def _broken(self, data: bytes, cause: str) -> HttpError:
         found = _ERROR_TEXT.search(data, max(0, len(data) - 20_000))

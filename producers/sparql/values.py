@@ -17,7 +17,6 @@ IRI, STRING, TAGGED, TYPED, UNSENT = "iri", "string", "tagged", "typed", "unsent
 # Servers print these with fewer digits than they hold, so what we were given need not match what is stored.
 _INEXACT = tuple(f'"^^<{XSD}{name}>' for name in ("double", "float", "decimal"))
 _IRIS = re.compile(r'(?:<[^\x00-\x20<>"{}|^`\\:]*+:[^\x00-\x20<>"{}|^`\\]*+> )*+')
-_STRICT_IRI = re.compile(r"<[a-zA-Z][\w+.-]*:(?:[^%#\[\]]|%[0-9a-fA-F]{2})*+(?:#(?:[^%#\[\]]|%[0-9a-fA-F]{2})*+)?>")
 
 
 @dataclass(frozen=True)
@@ -109,7 +108,13 @@ def spellings(term: Term) -> list[str]:
 
 
 def is_strict(iri: Term) -> bool:
-    return bool(_STRICT_IRI.fullmatch(iri))
+    from pyoxigraph import NamedNode
+
+    try:
+        NamedNode(iri[1:-1])
+    except ValueError:
+        return False
+    return True
 
 
 def _all_iris(terms: list[Term]) -> bool:

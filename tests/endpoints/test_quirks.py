@@ -8,10 +8,11 @@ from collections import Counter
 import pytest
 from aiohttp import web
 
+from broker import Broker
 from broker.errors import SourceError
 from broker.graal.terms import TRUE
 from broker.graal.tree import Call
-from tests.support.mocks import JSON, SCAN, TSV, XML, XSD, ask, integer, numbered, refusal, request, served
+from tests.support.mocks import JSON, SCAN, TSV, XML, XSD, ask, integer, mock, numbered, refusal, request, served
 
 P, Q = "<urn:p>", "<urn:q>"
 DATA, ROWS = numbered(260)
@@ -56,15 +57,15 @@ def announced_cap(call):
     return call.capped(100, headers={"X-SPARQL-MaxRows": "100"} if size(call) >= 100 else {})
 
 
-def cap_in_any_order(call):
-    def change(rows):
-        return (rows if "ORDER BY" in call.query else random.Random(call.number).sample(rows, len(rows)))[:100]
+def in_any_order(cap):
+    def change(call, rows):
+        return (rows if "ORDER BY" in call.query else random.Random(call.number).sample(rows, len(rows)))[:cap]
 
-    return call.rows(change)
+    return lambda call: call.rows(lambda rows: change(call, rows))
 
 
-def cap_with_the_last_branch_first(call):
-    return call.rows(lambda rows: (rows if "ORDER BY" in call.query else rows[::-1])[:100])
+def last_branch_first(cap=None, sorted_by="ORDER BY"):
+    return lambda call: call.rows(lambda rows: (rows if sorted_by in call.query else rows[::-1])[:cap])
 
 
 def sort_limit(call):
@@ -161,8 +162,11 @@ HABITS = {
     "announced cap": announced_cap,
     "silent cap": lambda call: call.capped(100),
     "silent cap at an odd number": lambda call: call.capped(37),
-    "silent cap, rows in any order": cap_in_any_order,
-    "silent cap, last branch first": cap_with_the_last_branch_first,
+    **{f"silent cap at {cap}, rows in any order": in_any_order(cap) for cap in (100, 251)},
+    **{f"silent cap at {cap}, last branch first": last_branch_first(cap) for cap in (100, 37)},
+    "odd cap, the mark's sort ignored": last_branch_first(37, sorted_by="ORDER BY ?c"),
+    "odd cap, the mark's sort refused": lambda call: lacks(r"ORDER BY \?kgram")(call) or last_branch_first(37)(call),
+    "odd cap, no sub-selects": lambda call: lacks(r"\{\s*SELECT")(call) or call.capped(37),
     "silent cap, SPARQL 1.0": lambda call: lacks("BIND|VALUES|COUNT")(call) or call.capped(37),
     "sort limit": sort_limit,
     "anytime beyond 70 rows": anytime(200, 70),
@@ -270,6 +274,75 @@ async def test_a_declared_cap_is_checked_where_nothing_else_shows_it():
 
     async with served(DATA, behaviour, max_rows=37) as (_, source):
         assert await ask(source, SCAN) == ROWS
+
+
+async def test_a_server_that_reorders_is_asked_no_more_often():
+    async with served(DATA, last_branch_first()) as (endpoint, source):
+        assert await source.count([SCAN] * 20, 1000) == [260] * 20
+        assert await ask(source, BOUND) == await ask(source, SCAN) == ROWS
+        assert len(endpoint.calls) == 3
+
+
+async def test_a_server_that_keeps_the_order_is_not_asked_to_sort():
+    async with served(DATA) as (endpoint, source):
+        await source.count([SCAN, NONE], 1000)
+        await ask(source, SCAN, BOUND)
+        assert ["ORDER BY" in call.query for call in endpoint.calls] == [False, False]
+
+
+async def test_a_page_that_is_empty_by_accident_is_not_the_end():
+    accidents = [1]
+
+    def behaviour(call):
+        return call.capped(0 if call.query.endswith("OFFSET 100") and accidents and accidents.pop() else 100)
+
+    async with served(DATA, behaviour) as (_, source):
+        assert await ask(source, SCAN) == ROWS
+    assert not accidents
+
+
+async def test_pages_grow_again_after_a_bad_moment():
+    def behaviour(call):
+        return broken_connection(call) if 3 <= call.number <= 8 else call.capped(100)
+
+    async with served(DATA, behaviour) as (endpoint, source):
+        assert await ask(source, SCAN) == ROWS
+        assert len(endpoint.calls) < 60
+
+
+@pytest.mark.parametrize("name", ["SPARQL 1.0", "400 for long VALUES"])
+async def test_a_refusal_does_not_make_us_fetch_the_whole_store(name):
+    async with served(DATA, HABITS[name]) as (endpoint, source):
+        assert await ask(source, BOUND) == ROWS
+        assert all(P in call.query and "<urn:s" in call.query for call in endpoint.calls if "nothing" not in call.query)
+
+
+@pytest.mark.parametrize("iri", ["<http://a:b/>", "<http://a/%>", "<http://a/[1]>", "<http://a/#b#c>"])
+async def test_an_iri_that_a_strict_parser_refuses_is_compared_here(iri):
+    async with served(DATA) as (_, source):
+        assert await ask(source, request(("?s", P, "?o"), given={"?s": [iri, "<urn:s1>"]})) == {
+            ("<urn:s1>", integer(1)): 1
+        }
+        assert await ask(source, request((iri, P, "?o"))) == {}
+
+
+async def test_a_busy_moment_does_not_spoil_the_diagnosis():
+    def behaviour(call):
+        return refusal(503) if "nothing" in call.query and call.number % 2 else HABITS["SPARQL 1.0"](call)
+
+    async with served(DATA, behaviour) as (_, source):
+        assert await ask(source, BOUND) == ROWS
+
+
+@pytest.mark.parametrize(("window", "rows"), [("LIMIT 100", 100), ("LIMIT 100 OFFSET 200", 60), ("OFFSET 10", 250)])
+async def test_a_service_with_a_slice_where_there_are_no_sub_selects(window, rows):
+    query = f"SELECT * {{ SERVICE <urn:kgram:far> {{ SELECT * {{ ?s {P} ?o }} {window} }} }}"
+    async with mock(DATA, HABITS["no sub-selects"]) as far, Broker.from_dict({"sources": {"far": far.url}}) as broker:
+        assert len(list(await broker.query(query))) == rows
+        far.behaviour = HABITS["odd cap, no sub-selects"]
+        async with Broker(broker.configuration) as fresh:
+            with pytest.raises(SourceError, match="cuts results at 37 rows"):
+                await fresh.query(query)
 
 
 @pytest.mark.parametrize(
