@@ -15,10 +15,11 @@ from broker.machine.producer import BatchProducer, Bindings, Request, Solutions
 from broker.machine.summary import Summary
 from producers.sparql.endpoint import Endpoint
 from producers.sparql.fetch import Fetch
-from producers.sparql.jobs import CountJob, TextJob, branches_of, jobs_of
+from producers.sparql.jobs import CountJob, Job, TextJob, branches_of, jobs_of
 from producers.sparql.reply import Again, Partial, Short
 from producers.sparql.select import Select, write
 from producers.sparql.settings import SparqlSettings
+from producers.sparql.spelling import has_floats
 from producers.sparql.streams import unseen
 from producers.sparql.summary import summarize
 
@@ -94,7 +95,15 @@ class SparqlProducer(BatchProducer):
     ) -> AsyncGenerator[list[Row], None]:
         from producers.sparql.service import service_job
 
-        async with aclosing(Fetch(self._endpoint).rows(service_job(exp, variables, bindings))) as found:
+        job, dialect = service_job(exp, variables, bindings), self._dialect
+        if job.nested and (dialect.virtuoso or dialect.format is None):
+            rows = await self._all(job)
+            if dialect.rounds and has_floats(rows):
+                rows = await self._unrounded(replace(job, digits=True), len(rows))
+            if rows:
+                yield rows
+            return
+        async with aclosing(Fetch(self._endpoint).rows(job)) as found:
             async for solutions in found:
                 yield solutions.rows
 
@@ -130,7 +139,18 @@ class SparqlProducer(BatchProducer):
         return f"row cap {dialect.cap:,}" if dialect.cap else f"no row cap within {rows:,} rows"
 
     async def _rows(self, select: Select) -> list[Row]:
-        return [row async for found in Fetch(self._endpoint).rows(TextJob(select)) for row in found.rows]
+        return await self._all(TextJob(select))
+
+    async def _all(self, job: Job) -> list[Row]:
+        return [row async for found in Fetch(self._endpoint).rows(job) for row in found.rows]
+
+    async def _unrounded(self, job: Job, size: int) -> list[Row]:
+        """Virtuoso can lose rows of nested aggregates when asked for all digits, so they are counted first."""
+        rows = await self._all(job)
+        if len(rows) != size:
+            cause = "it gives these nested aggregates either rounded to 6 digits or with other rows"
+            raise self._endpoint.client.error(f"{cause}; move the outer one out of the SERVICE", "refused")
+        return rows
 
     async def _count(self, requests: Sequence[Request], bound: int) -> list[int | None]:
         """A request gets a number only if each of its branches did, so 0 is never an accident."""

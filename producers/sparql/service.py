@@ -31,6 +31,12 @@ class ServiceJob(Job):
     sent: tuple[Variable, ...] = ()
     rows: Sequence[Row] = ()
     is_careful: bool = False
+    digits: bool = False
+    """Whether to ask for the full text of floats even from nested aggregates."""
+
+    @cached_property
+    def nested(self) -> bool:
+        return sum(isinstance(part, Group) for part in descendants(self.exp)) > 1
 
     @property
     def size(self) -> int:
@@ -44,8 +50,8 @@ class ServiceJob(Job):
         text = write_select(exp, self.variables)
         base = text[: text.index("> ") + 2] if text.startswith("BASE") else ""
         columns = tuple(variable_name(variable)[1:] for variable in self.variables) or ("c0",)
-        nested = sum(isinstance(part, Group) for part in descendants(exp)) > 1
-        select = Select(columns, f"{{ {text[len(base) :]} }}", False, alone=text, prologue=base, floats=not nested)
+        floats = self.digits or not self.nested
+        select = Select(columns, f"{{ {text[len(base) :]} }}", False, alone=text, prologue=base, floats=floats)
         return select, lambda rows: [(0, self._ours(rows, dialect))]
 
     @cached_property

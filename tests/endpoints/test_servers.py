@@ -150,6 +150,13 @@ async def test_service_on_virtuoso(urls):
         assert len(list(await broker.query("SELECT * { ?s <urn:p>+ ?o }"))) == len(ODD_ROWS)
 
 
+async def test_nested_aggregates_on_virtuoso_keep_their_digits(urls):
+    inner = "SELECT ?p (MAX(?o) AS ?most) { <urn:double> ?p ?o } GROUP BY ?p"
+    query = f"SELECT ?sum {{ SERVICE <urn:kgram:v> {{ SELECT (SUM(?most) AS ?sum) {{ {{ {inner} }} }} }} }}"
+    async with Broker.from_dict({"sources": {"v": on_virtuoso(urls, "odd")}}) as broker:
+        assert [float(row.sum) for row in await broker.query(query)] == [1.23456789012]
+
+
 async def test_virtuosos_summary(urls):
     async with virtuoso_producer(urls, "odd", "chains") as source:
         summary = await source.summarize()
