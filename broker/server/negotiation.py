@@ -6,7 +6,7 @@ from broker.graal.tree import Form
 from broker.results.formats import FORMATS, Format
 from broker.server.failures import Refusal
 
-# Those that stream, in the order that we prefer, each with the generic media types that it also answers to.
+# In the order that we prefer, each with the generic media types that it also answers to.
 _SERVED = {
     "json": ("application/json",),
     "xml": ("application/xml", "text/xml"),
@@ -16,6 +16,9 @@ _SERVED = {
     "nt": (),
     "jsonld": ("application/json",),
     "rdf": ("application/xml", "text/xml"),
+    "cgif": (),
+    "dlgp": (),
+    "dot": (),
 }
 _QUALITY = re.compile(r";\s*q\s*=\s*([01]?\.\d+|[01])")
 

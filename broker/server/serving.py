@@ -4,13 +4,11 @@ import asyncio
 import errno
 import gc
 import ipaddress
-import logging
 import multiprocessing
 import os
 import signal
 import socket
 import sys
-import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import ExitStack, asynccontextmanager, suppress
 
@@ -20,12 +18,12 @@ from broker.api import Broker
 from broker.config.configuration import Configuration
 from broker.errors import ConfigError, KgramError
 from broker.server.app import application
+from broker.server.exposure import exposures
+from broker.server.logs import http_log, log, log_to_standard_error
 from broker.server.metrics import Metrics
 from broker.server.protocol import encoded_size
 from broker.server.queries import Queries
 from broker.server.workers import Supervisor
-
-log = logging.getLogger("broker.server")
 
 _BACKLOG = 1024
 
@@ -38,11 +36,11 @@ def serve(
     workers = workers or settings.workers
     sockets = listen(host or settings.host, settings.port if port is None else port, workers)
     metrics = Metrics((declaration.place.name for declaration in configuration.declarations), workers)
-    _log_to_standard_error()
+    log_to_standard_error()
 
     def work(number: int, listener: socket.socket, on_ready: Callable[[], None]) -> None:
         metrics.take_row(number)
-        asyncio.run(_work(configuration, listener, metrics, on_ready))
+        asyncio.run(_work(configuration, listener, metrics, on_ready, warns=number == 0))
 
     def announce() -> None:
         print(_announcement(sockets[0], workers, settings.token is not None), file=sys.stderr, flush=True)
@@ -84,6 +82,7 @@ async def serving(broker: Broker, listener: socket.socket, metrics: Metrics) -> 
         application(queries, metrics, loopback=_is_loopback(listener)),
         handler_cancellation=True,
         access_log=None,
+        logger=http_log,
         shutdown_timeout=1,
         max_line_size=encoded_size(queries.settings.query_size),
     )
@@ -99,9 +98,11 @@ async def serving(broker: Broker, listener: socket.socket, metrics: Metrics) -> 
 
 
 async def _work(
-    configuration: Configuration, listener: socket.socket, metrics: Metrics, on_ready: Callable[[], None]
+    configuration: Configuration, listener: socket.socket, metrics: Metrics, on_ready: Callable[[], None], warns: bool
 ) -> None:
     async with Broker(configuration) as broker, serving(broker, listener, metrics) as queries:
+        for warning in exposures(broker.sources if warns else ()):
+            log.warning("warning: %s", warning)
         # The loaded files stay for good, and each full collection that walked them would stall every query.
         gc.freeze()
         stop = _stop_event(queries)
@@ -144,14 +145,3 @@ def _announcement(listener: socket.socket, workers: int, has_token: bool) -> str
     if not _is_loopback(listener) and not has_token:
         lines.append(f"Listening on {host} with no `server.token`: whoever can reach the port can query the sources.")
     return "\n".join(lines)
-
-
-def _log_to_standard_error() -> None:
-    if not log.handlers:
-        formatter = logging.Formatter("%(asctime)s pid=%(process)d %(message)s", "%Y-%m-%dT%H:%M:%SZ")
-        formatter.converter = time.gmtime
-        handler = logging.StreamHandler()
-        handler.setFormatter(formatter)
-        log.addHandler(handler)
-        log.setLevel(logging.INFO)
-        log.propagate = False

@@ -1,11 +1,13 @@
 """The routes, when all goes well or the request is wrong."""
 
+import asyncio
 import logging
 
 import pytest
 from rdflib import Graph, Namespace, URIRef
 from yarl import URL
 
+from broker.server.exposure import exposures
 from tests.support.serving import EX, NAMES, names_in, served
 
 DIRECT = {"Content-Type": "application/sparql-query"}
@@ -26,6 +28,8 @@ BROWSER = "text/html,application/xhtml+xml,application/xml;q=0.9,*/*;q=0.8"
         (NAMES, "text/turtle, application/sparql-results+xml;q=.1", "application/sparql-results+xml"),
         (NAMES, BROWSER, "application/xml"),
         (GRAPH, "*/*", "text/turtle"),
+        (GRAPH, "text/*", "text/turtle"),
+        *((GRAPH, name, name) for name in ("text/x-cgif", "text/x-dlgp", "text/vnd.graphviz")),
         (GRAPH, "application/ld+json", "application/ld+json"),
         (GRAPH, "application/sparql-results+json, application/n-triples;q=0.9", "application/n-triples"),
     ],
@@ -114,6 +118,25 @@ async def test_sources_and_health(people, down):
         assert failing["url"] == down["url"]
         assert "refused" in failing["error"]
         assert (await server.session.get("/health")).status == 200
+
+
+@pytest.mark.parametrize("rest", [b"Authorization: Bearer secret\x00\r\n\r\n", b"Content-Length: many\r\n\r\n"])
+async def test_broken_http_leaves_one_plain_line(server, caplog, rest):
+    reader, writer = await asyncio.open_connection("127.0.0.1", URL(server.url).port)
+    writer.write(b"POST /sparql HTTP/1.1\r\nHost: localhost\r\n" + rest)
+    assert b" 400 " in await reader.read()
+    writer.close()
+    assert "not valid HTTP" in caplog.text
+    assert "Traceback" not in caplog.text and "secret" not in caplog.text
+
+
+@pytest.mark.parametrize(("keys", "warned"), [({}, True), ({"base": EX}, False)])
+async def test_relative_iris_that_show_a_folder_are_warned_of(tmp_path, keys, warned):
+    path = tmp_path / "card.ttl"
+    path.write_text("<urn:a> <urn:b> <#me> .")
+    async with served({"card": {"path": str(path), **keys}}) as server:
+        warnings = list(exposures(server.queries.broker.sources))
+    assert [path.as_uri() in warning and "`base`" in warning for warning in warnings] == [True] * warned
 
 
 async def test_metrics_and_the_log(server, caplog):
