@@ -132,15 +132,15 @@ class Execution:
 
     async def _service(self, step: Exp, name: Term, body: Exp, columns: Sequence[Variable], given: Bindings) -> Rows:
         source = self._services.source(name)
-        await source.open()
-        if self._services.goes_whole(source, body):
-            found = source.producer.service(body, columns, given)
-        else:
-            values = [Values(given.variables, tuple(given.rows))] if given.variables else []
-            found = self._select(conjunction(*values, body), columns, View((source,), service=True))
         # Each SERVICE is read by a task of its own, so this reaches no other step.
         listener.set(self.run.listener("service", [step]))
         try:
+            await source.open()
+            if self._services.goes_whole(source, body):
+                found = source.producer.service(body, columns, given)
+            else:
+                values = [Values(given.variables, tuple(given.rows))] if given.variables else []
+                found = self._select(conjunction(*values, body), columns, View((source,), service=True))
             async with aclosing(found):
                 async for rows in found:
                     self.run.count_rows(source, len(rows))

@@ -8,12 +8,12 @@ from typing import Any, TypeAlias, TypeVar
 
 from broker.graal.terms import Term, Variable
 from broker.graal.tree import Exp
-from broker.graal.walk import children
+from broker.graal.walk import children, descendants
 from broker.machine.dispatch import Dispatcher
 from broker.machine.environments import EnvironmentManager
 from broker.machine.interfaces import Batch, Evaluator, Row
 from broker.machine.pace import Pace
-from broker.machine.plan import Fetch
+from broker.machine.plan import Fetch, Recall
 from broker.machine.producer import Bindings
 from broker.machine.run import Run
 
@@ -73,6 +73,8 @@ class Context:
     graph: tuple[Variable, ...] = ()
     pace: Pace | None = None
     once: bool = True
+    outer: tuple[tuple[Variable, Term | None], ...] = ()
+    """The values that the nearest Correlated holds."""
 
     def evaluate(self, exp: Exp, batch: Batch) -> Batches:
         """Rules 1 and 2: an expression over a list of environments. No batch, in or out, is empty."""
@@ -84,8 +86,14 @@ class Context:
 
     def again(self) -> "Context":
         """For a step that may get several batches."""
-        return Context(self.machine, self.graph, self.pace, False)
+        return Context(self.machine, self.graph, self.pace, False, self.outer)
 
     def in_full(self) -> "Context":
         """For a step whose solutions are all needed."""
-        return Context(self.machine, self.graph, None, self.once)
+        return Context(self.machine, self.graph, None, self.once, self.outer)
+
+    def recalled(self, exp: Exp) -> Hashable:
+        """What a step's solutions depend on, besides its bindings."""
+        steps = descendants(exp)
+        recalls = self.machine.remembered(exp, "recalls", lambda: any(isinstance(step, Recall) for step in steps))
+        return self.outer if recalls else ()

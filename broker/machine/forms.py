@@ -114,11 +114,10 @@ class _Graphs:
         async def edges(fetch: Fetch) -> list[Fact]:
             (edge,) = fetch.edges
             bindings = Bindings(edge.nodes[:1], new.keys())
-            rows = (await whole_table(fetch, bindings, self.context)).matching(bindings)
+            rows = (await whole_table(fetch, bindings, self._held, self.context)).matching(bindings)
             return rows if is_variable(edge.label) else [(edge.label, *row) for row in rows]
 
         facts = list(chain.from_iterable(await self.context.machine.run.gather(map(edges, fetches)))) if new else []
-        self._held.add(facts)
         for fact in facts:
             known[fact[1]].append(fact)
         return facts

@@ -9,6 +9,7 @@ from broker.graal.variables import usage
 from broker.machine.context import Batches, Context
 from broker.machine.environments import Table
 from broker.machine.interfaces import Batch, Row
+from broker.machine.memory import Holder
 from broker.machine.passing import passed
 from broker.machine.plan import Fetch
 from broker.machine.producer import Bindings
@@ -58,19 +59,19 @@ async def tabled(found: AsyncGenerator[list[Row], None], columns: Key, key: Key)
             yield Table.of(columns, key, rows)
 
 
-async def whole_table(exp: Exp, bindings: Bindings, context: Context) -> Table:
-    """All the solutions in one table."""
-    with context.machine.run.memory.holder(exp) as held:
-        parts: list[Table] = []
-        async with aclosing(tables(exp, bindings, context.in_full())) as found:
-            async for table in found:
-                if parts:
-                    held.add(table.matching(bindings))
-                parts.append(table)
+async def whole_table(exp: Exp, bindings: Bindings, held: Holder, context: Context) -> Table:
+    """All the solutions in one table, counted in `held` for as long as the caller keeps it."""
+    parts: list[Table] = []
+    rows: list[Row] = []
+    async with aclosing(tables(exp, bindings, context.in_full())) as found:
+        async for table in found:
+            held.add(matching := table.matching(bindings))
+            rows += matching
+            parts.append(table)
     if len(parts) == 1:
         return parts[0]
     columns = parts[0].variables if parts else bindings.variables
-    return Table.of(columns, bindings.variables, [row for part in parts for row in part.matching(bindings)])
+    return Table.of(columns, bindings.variables, rows)
 
 
 async def joined(exp: Exp, batch: Batch, found: Tables, context: Context) -> Batches:

@@ -52,6 +52,8 @@ def own_variables(exp: Exp) -> Iterable[Variable]:
             return variables_among([exp.start, exp.end, exp.near, exp.far])
         case plan.Within():
             return variables_among([exp.name, exp.current])
+        case plan.Correlated(variables):
+            return variables
         case plan.Invoke():
             return variables_among(term for _, term in exp.inputs)
     return () if children(exp) else usage(exp).mentioned

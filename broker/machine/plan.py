@@ -135,6 +135,21 @@ class Forget(Exp):
 
 
 @dataclass(frozen=True, slots=True)
+class Correlated(Exp):
+    """`exp`, evaluated apart for each value of `variables`, which a Recall inside it can then bind again."""
+
+    variables: tuple[Variable, ...]
+    exp: Exp
+
+
+@dataclass(frozen=True, slots=True)
+class Recall(Exp):
+    """Merges in the values that these variables had at the Correlated around it."""
+
+    variables: tuple[Variable, ...]
+
+
+@dataclass(frozen=True, slots=True)
 class Delegate(Exp):
     """`service`. Its `body` is the endpoint's to evaluate, so the planner does not look inside."""
 
@@ -197,6 +212,16 @@ def _(exp: Invoke) -> Usage:
 @usage_rule.register
 def _(exp: Forget) -> Usage:
     return Usage()
+
+
+@usage_rule.register
+def _(exp: Correlated) -> Usage:
+    return in_sequence([Usage(sensitive=frozenset(exp.variables)), usage(exp.exp)])
+
+
+@usage_rule.register
+def _(exp: Recall) -> Usage:
+    return Usage(possible=frozenset(exp.variables))
 
 
 @usage_rule.register

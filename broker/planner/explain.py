@@ -118,6 +118,10 @@ def _opening(exp: Exp, prefixes: Mapping[str, str]) -> str:
             return f"early({wanted}, "
         case steps.Forget(variables):
             return f"forget({terms(*variables)})"
+        case steps.Correlated(variables):
+            return f"for_each({{{terms(*variables)}}}, "
+        case steps.Recall(variables):
+            return f"recall({terms(*variables)})"
         case steps.Closure(start, end, times, near, far):
             return f"path({terms(start)} to {terms(end)}, {times} of {near} to {far}, "
         case steps.Within(name, current):

@@ -11,6 +11,7 @@ from broker.graal.walk import map_children
 from broker.languages.scope import in_scope
 from broker.machine.passing import passed
 from broker.machine.plan import Among, Closure, Delegate, Everywhere, Fetch, Plan, Target, Within
+from broker.planner.correlation import correlated
 from broker.planner.dataset import View
 from broker.planner.exists import without_exists
 from broker.planner.paths import rewritten
@@ -66,7 +67,9 @@ class _Lowering:
                 return self.lower(inner, replace(where, among=frozenset(sources), nodes=frozenset()))
             case Everywhere(inner):
                 return self.lower(inner, _Where(everywhere=True))
-        if where.nodes and not isinstance(exp, tree.Union | tree.Option | tree.Not | tree.Exist):
+            case tree.Exist(inner) | tree.Not(inner):
+                return type(exp)(self.lower(correlated(inner), where))
+        if where.nodes and not isinstance(exp, tree.Union | tree.Option):
             where = replace(where, nodes=where.nodes & passed(exp) if isinstance(exp, tree.Query) else frozenset())
         return map_children(exp, lambda child: self.lower(child, where))
 

@@ -1,13 +1,13 @@
 """`bindings=`: values put into a query as terms, wherever their variables stand."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from broker.errors import QueryError, suggestion
 from broker.graal import tree
 from broker.graal.terms import TRUE, Term, Variable, is_hidden
 from broker.graal.tree import Call, Exists, Exp, FilterExp, Question, Values, conjunction
-from broker.graal.variables import usage, variables_among
+from broker.graal.variables import Variables, usage, variables_among
 from broker.graal.walk import descendants, map_children, map_filter_expressions
 from broker.machine.passing import own_variables
 
@@ -21,12 +21,17 @@ def with_parameters(question: Question, values: Mapping[Variable, Term]) -> Ques
     for variable in values.keys() - known:
         near = suggestion(variable, (v for v in known if not is_hidden(v)))
         raise QueryError(f"a value is given for {variable}, which the query does not have{near}")
-    return replace(question, exp=_Substitution(values).bound(question.exp, frozenset(values)))
+    compared = frozenset().union(
+        *(usage(e.exp).possible for e in descendants(question.exp) if isinstance(e, tree.Minus))
+    )
+    return replace(question, exp=_Substitution(values, compared).bound(question.exp, frozenset(values)))
 
 
 class _Substitution:
-    def __init__(self, values: Mapping[Variable, Term]) -> None:
-        self.values = values
+    """A pattern goes on binding the variables that a `minus` has `compared`, so that its sides still share them."""
+
+    def __init__(self, values: Mapping[Variable, Term], compared: Variables) -> None:
+        self.values, self.compared = values, compared
 
     def bound(self, exp: Exp, wanted: frozenset[Variable]) -> Exp:
         names = tuple(v for v in self.values if v in wanted)
@@ -34,32 +39,32 @@ class _Substitution:
         if not names or isinstance(exp, tree.Slice | tree.Distinct | tree.Order | tree.Query):
             missing = wanted - usage(changed).certain
             names = tuple(v for v in names if v in missing)
-        return conjunction(changed, Values(names, (tuple(map(self.term, names)),))) if names else changed
+        return self.binding(changed, names)
+
+    def binding(self, exp: Exp, terms: Iterable[Term]) -> Exp:
+        names = tuple(term for term in dict.fromkeys(terms) if term in self.values)
+        return conjunction(exp, Values(names, (tuple(map(self.term, names)),))) if names else exp
+
+    def shared(self, exp: Exp, *terms: Term) -> Exp:
+        return self.binding(exp, filter(self.compared.__contains__, terms))
 
     def exp(self, exp: Exp) -> Exp:
         exp = map_filter_expressions(exp, self.value)
         match exp:
             case tree.Edge(label, nodes):
-                return tree.Edge(self.term(label), tuple(map(self.term, nodes)))
+                return self.shared(tree.Edge(self.term(label), tuple(map(self.term, nodes))), label, *nodes)
             case tree.Node(label):
-                return tree.Node(self.term(label))
+                return self.shared(tree.Node(self.term(label)), label)
             case tree.Path(regexp, start, end):
-                return tree.Path(regexp, self.term(start), self.term(end))
+                return self.shared(tree.Path(regexp, self.term(start), self.term(end)), start, end)
             case tree.Graph(name, inner):
-                return tree.Graph(self.term(name), self.exp(inner))
+                return self.shared(tree.Graph(self.term(name), self.exp(inner)), name)
             case tree.Service(name, inner):
                 return replace(exp, name=self.term(name), exp=self.exp(inner))
             case tree.Query(names, inner) | tree.Group(names, _, inner):
                 return replace(exp, exp=self.bound(inner, frozenset(names)))
-            case tree.Minus(inner):
-                # A variable that the two sides shared must stay shared.
-                return tree.Minus(self.bound(inner, usage(inner).certain))
-            case tree.And(parts) if any(isinstance(part, tree.Minus) for part in parts):
-                first, *rest = parts
-                return conjunction(self.bound(first, usage(exp).certain), *map(self.exp, rest))
             case tree.Values() | tree.Bind():
-                names = tuple(v for v in self.values if v in usage(exp).possible)
-                return conjunction(exp, Values(names, (tuple(map(self.term, names)),))) if names else exp
+                return self.binding(exp, sorted(usage(exp).possible))
         changed = map_children(exp, self.exp)
         return conjunction(*changed.parts) if isinstance(changed, tree.And) else changed
 

@@ -2,18 +2,11 @@
 
 from collections.abc import Sequence
 
-from broker.graal.tree import Call, Exp
+from broker.graal.tree import Exp
 from broker.graal.variables import Variables, usage
-from broker.graal.walk import descendants, filter_expressions, subterms
+from broker.graal.volatility import is_volatile
 
-_VOLATILE = {"rand", "uuid", "struuid", "bnode"}
 _LOOK_AHEAD = 50
-
-
-def is_volatile(exp: Exp) -> bool:
-    """Whether it computes something new each time, so that it matters how often it runs."""
-    terms = (term for step in descendants(exp) for value in filter_expressions(step) for term in subterms(value))
-    return any(isinstance(term, Call) and term.name in _VOLATILE for term in terms)
 
 
 class Schedule:

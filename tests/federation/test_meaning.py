@@ -99,6 +99,55 @@ async def test_an_operand_is_not_planned_on_bindings_that_it_will_not_get(tmp_pa
         assert await short_rows(broker, query) == bag("a")
 
 
+@PLANS
+@pytest.mark.parametrize(
+    ("test", "rows"),
+    [
+        ("?s :p ?o OPTIONAL { ?s :q ?z } FILTER EXISTS { ?s :q ?z { FILTER(bound(?z)) } }", ["a", "c"]),
+        ("?s :q ?z BIND(EXISTS { ?s :q ?z { FILTER(?z > 1) } } AS ?e) FILTER(?e)", ["c"]),
+        ("?s :p ?o FILTER EXISTS { SELECT ?s { ?s :q ?z } LIMIT 1 }", ["a", "c"]),
+        ("?s :p ?o FILTER NOT EXISTS { SELECT ?s { ?s :p ?k } OFFSET 1 }", ["b", "c"]),
+        ("?s :q ?z FILTER EXISTS { { SELECT ?s ?k { ?s :p ?k } ORDER BY DESC(?k) LIMIT 1 } ?k :q 2 }", ["a"]),
+        ("?s :q ?z FILTER EXISTS { ?s :p ?k { SELECT DISTINCT ?z { FILTER(?z > 1) } } }", ["c"]),
+    ],
+)
+async def test_exists_sees_the_outer_bindings_in_every_group(endpoints, off, test, rows):
+    sources = served(endpoints, ":a :p :b ; :q 1 . :b :p :c .", ":a :p :c . :c :p :a ; :q 2 .")
+    async with federation(sources, planner={"disable": off}) as broker:
+        assert await short_rows(broker, f"SELECT DISTINCT ?s {{ {test} }}") == bag(*rows)
+        assert "exist" in await broker.explain(f"ASK {{ {test} }}".replace("NOT ", ""))
+
+
+@pytest.mark.parametrize("one_by_one", [False, True])
+@pytest.mark.parametrize(
+    ("pattern", "made"),
+    [
+        ("?s :p ?o BIND(UUID() AS ?u)", 3),
+        ("?s :p ?o { BIND(BNODE() AS ?u) }", 1),
+        ("?s :p ?o { BIND(UUID() AS ?u) ?s :q ?z }", 1),
+        ("?s :p ?o { ?s :q ?z BIND(STRUUID() AS ?u) }", 2),
+        ("?s :p ?o OPTIONAL { ?s :q ?z BIND(RAND() AS ?u) }", 2),
+        ("{ ?s :p ?o } UNION { ?s :q ?z } { SELECT ?s ?o (UUID() AS ?u) { ?s :p ?o } }", 3),
+    ],
+)
+async def test_a_new_value_is_made_once_for_each_solution_of_its_group(
+    tmp_path, monkeypatch, one_by_one, pattern, made
+):
+    if one_by_one:
+        monkeypatch.setattr("broker.machine.rules.control._GATHERED", 1)
+    async with federation({"file": in_file(tmp_path, ":a :p :b, :c ; :q 1 . :b :p :c ; :q 2 .")}) as broker:
+        first, second = [await short_rows(broker, f"SELECT ?u {{ {pattern} }}") for _ in range(2)]
+    assert len(first) == len(second) == made
+    assert not first & second
+
+
+async def test_a_service_that_cannot_be_read_fails_as_any_source_does(tmp_path):
+    broker = federation({"bad": {"type": "rdf", "path": str(in_file(tmp_path, "oops")), "optional": True}})
+    for silent, rows in [("", 0), ("SILENT", 1)]:
+        result = await broker.query(f"SELECT * {{ SERVICE {silent} <urn:kgram:bad> {{ ?s ?p ?o }} }}")
+        assert (len(result), result.complete) == (rows, False)
+
+
 @pytest.mark.parametrize(
     ("query", "rows"),
     [
@@ -114,6 +163,21 @@ async def test_bindings_are_terms(endpoints, query, rows):
     async with federation(served(endpoints, r':a :p "x\" } #" .', ':b :p "y" .')) as broker:
         result = await broker.query(query, bindings={"v": 'x" } #'})
     assert [" ".join(str(term).removeprefix(EX) for term in row) for row in result] == rows
+
+
+@pytest.mark.parametrize(
+    ("pattern", "rows"),
+    [
+        ("?s :q ?v MINUS { { ?v :p :b } UNION { ?k :none ?j } }", []),
+        ("{ ?s :q ?v } UNION { ?s :none ?j } MINUS { ?v :p :b }", []),
+        ("?s :q ?v MINUS { ?s :q ?k OPTIONAL { ?v :none ?k } }", []),
+        ("?s :q ?o MINUS { ?v :p :b } ?v :p ?k", ["s"]),
+    ],
+)
+async def test_minus_shares_a_given_variable_where_the_patterns_bind_it(tmp_path, pattern, rows):
+    async with federation({"file": in_file(tmp_path, ":s :q :a . :a :p :b .")}) as broker:
+        found = await short_rows(broker, f"SELECT ?s {{ {pattern} }}", bindings={"v": rdflib.URIRef(f"{EX}a")})
+    assert found == bag(*rows)
 
 
 async def test_a_binding_for_no_variable_is_refused():

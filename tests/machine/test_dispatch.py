@@ -8,6 +8,7 @@ from aiohttp import web
 
 from benchmarks.testbed.endpoints import Endpoints, running, store_of
 from broker import Edge, LimitError, SourceError, blank, literal
+from broker.machine.store import MemoryProducer, Store
 from tests.support.federations import Facts, bag, ex, federation, ntriples, short_rows
 
 
@@ -135,6 +136,13 @@ async def test_the_limits_hold_for_pure_computing():
             await broker.query(f"SELECT * {product} ORDER BY ?a", memory="20MB")
         with pytest.raises(LimitError, match="memory limit of 20 MB, at the result"):
             await broker.query(f"SELECT * {product}", memory="20MB")
+
+
+async def test_the_right_side_of_a_minus_counts_against_the_memory_limit():
+    facts = [(ex("p"), ex("s"), ex("o")), *((ex("q"), ex("s"), ex(n)) for n in range(10_000))]
+    async with federation({"s": MemoryProducer(Store(facts))}) as broker:
+        with pytest.raises(LimitError, match=r"at minus\("):
+            await broker.query("SELECT * { ?s :p ?o OPTIONAL { ?s :r ?k } MINUS { ?s :q ?k } }", memory="1MB")
 
 
 @pytest.mark.parametrize(

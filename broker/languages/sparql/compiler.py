@@ -7,6 +7,7 @@ from broker.graal import tree
 from broker.graal.terms import Term, Variable
 from broker.graal.tree import Aggregate, Call, Exists, Exp, FilterExp, conjunction
 from broker.graal.variables import Variables, usage
+from broker.graal.volatility import is_volatile, settled
 from broker.graal.walk import descendants, map_children, map_filter_expressions, subterms
 from broker.languages.scope import in_scope
 
@@ -43,12 +44,17 @@ class GroupPattern:
         return [test(value) for value in filters]
 
     def _scoped(self, part: Exp) -> Exp:
-        if not self.scope:
+        """What is volatile always gets a scope, which computes it once for each of its own solutions."""
+        volatile = is_volatile(part)
+        if not (self.scope or volatile):
             return part
-        hidden = (usage(part).sensitive | _assigned(part)) & self.scope
+        hidden = usage(part).sensitive | _assigned(part)
+        if volatile:
+            hidden |= usage(part).possible - (settled(part) & usage(tree.And(tuple(self.parts))).certain)
+        hidden &= self.scope
         if hidden:
             hidden -= {exp.name for exp in descendants(part) if isinstance(exp, tree.Service)} - _assigned(part)
-        return tree.Scope(tuple(sorted(hidden)), part) if hidden else part
+        return tree.Scope(tuple(sorted(hidden)), part) if hidden or volatile else part
 
 
 def in_graph(name: Term, pattern: Exp) -> Exp:

@@ -6,7 +6,7 @@ The planner has rewritten `node` and plain paths as edges (rules 3 and 18 to 20)
 from broker.graal import tree
 from broker.machine import plan
 from broker.machine.context import Rule
-from broker.machine.rules import control, graph, modifiers, path, patterns, remote, values
+from broker.machine.rules import control, correlation, graph, modifiers, path, patterns, remote, values
 
 RULES: dict[type, Rule] = {
     plan.Fetch: patterns.edge,
@@ -22,7 +22,7 @@ RULES: dict[type, Rule] = {
     tree.Bind: values.bind,
     tree.Values: values.values,
     tree.Minus: patterns.minus,
-    tree.Scope: patterns.query,
+    tree.Scope: patterns.scope,
     tree.Group: modifiers.group,
     tree.Order: modifiers.order,
     tree.Distinct: modifiers.distinct,
@@ -32,4 +32,6 @@ RULES: dict[type, Rule] = {
     plan.Parallel: control.parallel,
     plan.Early: control.early,
     plan.Forget: values.forget,
+    plan.Correlated: correlation.correlated,
+    plan.Recall: correlation.recall,
 }

@@ -9,6 +9,7 @@ from broker.graal.tree import And, Exist, Exp, Not, Option, Union
 from broker.machine.context import Batches, Context
 from broker.machine.environments import BATCH, Table
 from broker.machine.interfaces import Batch, Row
+from broker.machine.memory import Holder
 from broker.machine.operands import Key, by_bound, having, inputs, whole_table
 from broker.machine.pace import Pace
 from broker.machine.plan import Early, Parallel
@@ -75,20 +76,21 @@ def parallel(exp: Parallel, batch: Batch, context: Context) -> Batches:
     """All the parts are solved for the same batch, then merged in turn."""
     machine = context.machine
 
-    async def solve(part: Exp, batch: Batch, bound: Key, context: Context) -> _Found:
+    async def solve(part: Exp, batch: Batch, bound: Key, held: Holder, context: Context) -> _Found:
         operand = part.exp if isinstance(part, Option | Not | Exist) else part
         key = tuple(v for v in bound if v in inputs(part, context))
         bindings = machine.manager.bindings(batch, key)
         if isinstance(part, Not | Exist):
             return part, key, await with_solution(operand, bindings, context)
-        return part, key, await whole_table(operand, bindings, context)
+        return part, key, await whole_table(operand, bindings, held, context)
 
     async def rule(batch: Batch, bound: Key, context: Context) -> Batches:
-        found = await machine.run.gather(solve(part, batch, bound, context) for part in exp.parts)
-        for piece in _merged(batch, found, context):
-            await machine.run.pause(exp)
-            if piece:
-                yield piece
+        with machine.run.memory.holder(exp) as held:
+            found = await machine.run.gather(solve(part, batch, bound, held, context) for part in exp.parts)
+            for piece in _merged(batch, found, context):
+                await machine.run.pause(exp)
+                if piece:
+                    yield piece
 
     return by_bound(exp, batch, context, rule)
 

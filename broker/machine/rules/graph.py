@@ -10,6 +10,7 @@ from broker.graal.variables import usage
 from broker.machine.context import Batches, Context
 from broker.machine.interfaces import Batch
 from broker.machine.plan import Fetch, Parallel, Within
+from broker.machine.source import Source
 
 
 async def graph(exp: Within, batch: Batch, context: Context) -> Batches:
@@ -45,7 +46,10 @@ def _starts_with_edge(exp: Exp, current: Term) -> bool:
 
 async def _names(exp: Within, context: Context) -> Collection[Term]:
     run = context.machine.run
-    sources = [source for source in exp.sources if source not in run.failed]
-    own = await run.gather(run.asking(s, s.producer.graph_names(), "graph names", [exp]) for s in sources)
-    names = [name for some in own for name in some or () if exp.among is None or name in exp.among]
+
+    async def listed(source: Source) -> Collection[Term]:
+        return await run.asking(source, source.producer.graph_names(), "graph names", [exp]) or ()
+
+    own = await run.gather(listed(source) for source in exp.sources if source not in run.failed)
+    names = [name for some in own for name in some if exp.among is None or name in exp.among]
     return dict.fromkeys([*exp.names, *names])

@@ -34,7 +34,7 @@ def _modified(exp: Exp, modifier: Modifier, batch: Batch, context: Context) -> B
             return chunks
 
         async def shared(row: Row) -> Any:
-            return await machine.shared(exp, row, lambda: collect(row))
+            return await machine.shared(exp, (row, context.recalled(exp)), lambda: collect(row))
 
         for chunks in await machine.run.gather(map(shared, bindings.rows)):
             for rows in chunks:

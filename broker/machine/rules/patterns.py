@@ -1,11 +1,14 @@
 """The expressions that match a pattern for a batch, and merge what they find or keep environments by it."""
 
+from asyncio import Task, shield
 from contextlib import aclosing
 from dataclasses import replace
 
 from broker.graal.tree import Exist, Exp, Minus, Not, Option, Query, Scope
 from broker.graal.variables import usage
+from broker.graal.volatility import is_volatile
 from broker.machine.context import Batches, Context
+from broker.machine.environments import Table
 from broker.machine.interfaces import Batch, Row
 from broker.machine.operands import (
     Key,
@@ -37,12 +40,43 @@ def edge(exp: Fetch, batch: Batch, context: Context) -> Batches:
 
 
 def query(exp: Query | Scope, batch: Batch, context: Context) -> Batches:
-    """Rule 16. A scope differs only in which variables go in and come out."""
+    """Rule 16."""
 
     def rule(batch: Batch, key: Key, context: Context) -> Batches:
         columns = outputs(exp, key, context)
         found = solutions(exp.exp, context.machine.manager.bindings(batch, key), columns, context)
         return joined(exp, batch, tabled(found, columns, key), context)
+
+    return by_bound(exp, batch, context, rule)
+
+
+def scope(exp: Scope, batch: Batch, context: Context) -> Batches:
+    """As a query, with other variables going in and out. What is volatile is solved once for each binding."""
+    machine = context.machine
+    if not machine.remembered(exp, "volatile", lambda: is_volatile(exp)):
+        return query(exp, batch, context)
+
+    async def kept(bindings: Bindings, context: Context) -> Tables:
+        solved: dict[Row, Task[Table]] = machine.remembered(exp, (bindings.variables, context.recalled(exp)), dict)
+        if new := dict.fromkeys(row for row in bindings.rows if row not in solved):
+            columns = outputs(exp, bindings.variables, context)
+            work = solve(Bindings(bindings.variables, new.keys()), columns, context.in_full().again())
+            solved.update(dict.fromkeys(new, machine.run.spawn(work)))
+        for task in dict.fromkeys(map(solved.__getitem__, bindings.rows)):
+            yield await shield(task)
+
+    async def solve(bindings: Bindings, columns: Key, context: Context) -> Table:
+        held, rows = machine.run.memory.holder(exp), []
+        async with aclosing(solutions(exp.exp, bindings, columns, context)) as found:
+            async for more in found:
+                held.add(more)
+                rows += more
+        return Table.of(columns, bindings.variables, rows)
+
+    def rule(batch: Batch, key: Key, context: Context) -> Batches:
+        if context.once:
+            return query(exp, batch, context)
+        return joined(exp, batch, kept(machine.manager.bindings(batch, key), context), context)
 
     return by_bound(exp, batch, context, rule)
 
@@ -109,7 +143,8 @@ def minus(exp: Minus, batch: Batch, context: Context) -> Batches:
         if not any(bound for bound, _ in groups):
             yield batch
             return
-        table = await whole_table(exp.exp, machine.manager.bindings(batch, key), context)
+        with machine.run.memory.holder(exp) as held:
+            table = await whole_table(exp.exp, machine.manager.bindings(batch, key), held, context)
         removers = machine.manager.environments(table.variables, (r for same in table.rows.values() for r in same))
         for bound, group in groups:
             for shared, rows in machine.manager.partition(removers, bound) if removers else ():

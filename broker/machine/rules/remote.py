@@ -3,7 +3,7 @@
 from collections import defaultdict
 from contextlib import aclosing
 
-from broker.errors import QueryError, SourceError
+from broker.errors import DataError, QueryError, SourceError
 from broker.graal.terms import Term, is_blank, is_iri, is_variable
 from broker.machine.context import Batches, Context
 from broker.machine.environments import Table
@@ -48,7 +48,7 @@ async def _answers(exp: Delegate, name: Term | None, bindings: Bindings, context
         # Blank nodes can only be told apart within one response, so they call for the answer in one piece.
         if found is None or any(term and is_blank(term) for row in found for term in row):
             found = await machine.shared(exp, name, lambda: rows(name, Bindings()))
-    except (SourceError, QueryError) as error:
+    except (SourceError, DataError, QueryError) as error:
         if not exp.silent:
             raise
         machine.run.report.warn(f"SERVICE SILENT was passed over: {error}")

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 from broker.graal.tree import And, Call, Exp, Filter, FilterExp
 from broker.graal.variables import read_by
+from broker.graal.volatility import is_volatile
 from broker.graal.walk import map_children
 from broker.machine.plan import Fetch, Plan
-from broker.planner.schedule import Schedule, is_volatile
+from broker.planner.schedule import Schedule
 
 _MOST_SENT = 20
 

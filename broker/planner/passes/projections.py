@@ -10,10 +10,10 @@ from broker.graal import tree
 from broker.graal.terms import Variable
 from broker.graal.tree import And, Exp
 from broker.graal.variables import usage, variables_among
+from broker.graal.volatility import is_volatile
 from broker.graal.walk import children, descendants, map_children
 from broker.machine.passing import own_variables
 from broker.machine.plan import Closure, Fetch, Forget, Plan
-from broker.planner.schedule import is_volatile
 
 
 def projections(exp: Exp, plan: Plan) -> Exp:

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 from broker.graal import tree
 from broker.graal.tree import And, Exp, conjunction
+from broker.graal.volatility import is_volatile
 from broker.graal.walk import descendants
 from broker.machine.plan import Closure, Fetch, Parallel, Plan
 from broker.machine.store import MemoryProducer
 from broker.planner.estimates import Flow, descend, growth
-from broker.planner.schedule import Schedule, is_volatile
+from broker.planner.schedule import Schedule
 
 _JOINS_A_WAVE = Fetch | Closure | tree.Option | tree.Not | tree.Exist | tree.Union | tree.Distinct
 _WIDEST = 16
