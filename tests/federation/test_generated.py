@@ -5,7 +5,6 @@ KGRAM_ROUNDS makes the run longer, and KGRAM_SEED starts it elsewhere.
 
 import os
 import random
-from collections import Counter
 
 import pyoxigraph as ox
 import pytest
@@ -13,7 +12,7 @@ import pytest
 from benchmarks.testbed.endpoints import store_of
 from tests.support.federations import federation, ntriples, some_switches, term_rows
 from tests.support.generated import Queries, shares
-from tests.support.reference import reference_rows, same_but_for_labels
+from tests.support.reference import reference_rows, same_but_for_labels, unlabelled
 
 ROUNDS, FIRST = int(os.environ.get("KGRAM_ROUNDS", 25)), int(os.environ.get("KGRAM_SEED", 0))
 NAMES = ["s0", "s1", "s2"]
@@ -42,10 +41,6 @@ async def test_the_answer_is_one_stores(seed, endpoints, tmp_path):
                 limit = rng.choice([1, 3, 30])
                 some = await term_rows(broker, f"{query} LIMIT {limit}")
                 assert len(some) == min(limit, len(expected)), query
-                assert not _unlabelled(some) - _unlabelled(expected), query
+                assert not unlabelled(some) - unlabelled(expected), query
             answered += bool(expected)
     assert answered > 2
-
-
-def _unlabelled(rows):
-    return Counter(tuple("_" if term and term[0] == "_" else term for term in row) for row in rows)

@@ -19,6 +19,10 @@ def same_but_for_labels(rows, others):
     return _coloured(rows) == _coloured(others)
 
 
+def unlabelled(rows):
+    return Counter(tuple("_" if term and term[0] == "_" else term for term in row) for row in rows)
+
+
 def _coloured(rows):
     colour = {term: 0 for row in rows for term in row if term and term[0] == "_"}
     while True:
