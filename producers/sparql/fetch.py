@@ -8,6 +8,7 @@ from broker.graal.terms import blank_scope
 from broker.http.messages import HttpError
 from broker.machine.interfaces import Row
 from broker.machine.producer import Solutions
+from broker.words import counted
 from producers.sparql.dialect import Dialect
 from producers.sparql.endpoint import MOST_LESSONS, Chunk, Endpoint
 from producers.sparql.formats import Malformed
@@ -146,7 +147,7 @@ class _Run:
             return None
         if parts := self._job.split(self._dialect, 4):
             return self._fetch.all(parts) if short.size >= 10 else self._smaller(parts, learn=False)
-        return self._paged(short.size, f"it cuts results at {short.size:,} rows")
+        return self._paged(short.size, f"it cuts results at {counted(short.size, 'row')}")
 
     def _lesson(self) -> None:
         self._lessons += 1

@@ -9,6 +9,7 @@ from producers.sparql.select import Window
 
 _FIRST_SIZE, _LARGEST_SIZE = 1000, 100_000
 _MOST_SHRINKS, _WHOLE_BEFORE_GROWING = 9, 6
+_PAST_ANY_END = 2_000_000_000
 
 
 class Pages:
@@ -22,7 +23,7 @@ class Pages:
         self._endpoint, self._scope, self._why = endpoint, scope, why
         self._size = self._full_size = min(max(cap, _FIRST_SIZE), _LARGEST_SIZE)
         self._whole = 0
-        self._offset, self._sorted = 0, False
+        self._offset, self._sorted, self._offset_holds = 0, False, False
         self._seen: set[int] = set()
         self._seen_unsorted: set[int] = set()
         self._last: Row | None = None
@@ -32,6 +33,8 @@ class Pages:
         distinct = job.query(self._endpoint.dialect)[0].distinct
         self._sorted = self._sorted or not distinct
         (rows, blanks), deal = await self._read(job)
+        if rows and rows[-1] == self._last and not distinct:
+            await self._check_offset(job)
         if self._overlaps(rows, distinct):
             if self._sorted:
                 cause = f"{self._why}, and its pages overlap: it keeps no order, or its data is changing"
@@ -43,14 +46,21 @@ class Pages:
         self._offset, self._last, self.done = self._offset + len(rows), rows[-1] if rows else None, not rows
         return Chunk([row for row in rows if hash(row) not in self._seen_unsorted], blanks), deal
 
-    async def _read(self, job: Job) -> tuple[Chunk, Dealer]:
+    async def _check_offset(self, job: Job) -> None:
+        """Pages of one repeated row look the same whether or not they move on, and might never end."""
+        if not self._offset_holds and (await self._read(job, Window(_PAST_ANY_END, 1, ordered=False)))[0].rows:
+            raise self._endpoint.client.error(f"{self._why}, and it ignores OFFSET", "refused")
+        self._offset_holds = True
+
+    async def _read(self, job: Job, other: Window | None = None) -> tuple[Chunk, Dealer]:
+        """The next page, or else the `other` window."""
         client, attempts = self._endpoint.client, self._endpoint.client.attempts()
         for _ in range(MOST_LESSONS + _MOST_SHRINKS + client.settings.retries):
             select, deal = job.query(self._endpoint.dialect)
-            window = Window(self._offset, self._size, self._sorted)
+            window = other or Window(self._offset, self._size, self._sorted)
             try:
                 chunks = [chunk async for chunk in self._endpoint.read(select, self._scope, window)]
-                if not chunks:
+                if not chunks and not other:
                     await self._endpoint.confirm_end(select, self._offset)
             except Again:
                 continue

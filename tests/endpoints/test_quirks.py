@@ -153,6 +153,7 @@ FAULTS = {
     "anytime with 206": anytime(206),
     "405 with Retry-After": lambda call: refusal(405, Retry_After="0"),
     "429 with Retry-After": lambda call: refusal(429, Retry_After="0"),
+    "429 with no real date": lambda call: refusal(429, Retry_After=f"Wed, 21 Oct {'9' * 20} 07:28:00 GMT"),
     "429 for a time-out": lambda call: refusal(429, '{"exception": "Operation timed out"}'),
     "500": lambda call: refusal(500, "oops"),
     "502": lambda call: refusal(502),
@@ -299,6 +300,22 @@ async def test_a_page_that_is_empty_by_accident_is_not_the_end():
     async with served(DATA, behaviour) as (_, source):
         assert await ask(source, SCAN) == ROWS
     assert not accidents
+
+
+async def test_pages_of_one_repeated_row_end():
+    def ignoring_offset(call):
+        call.query = re.sub(r" OFFSET \d+", "", call.query)
+        return call.capped(37)
+
+    query = "SELECT * { SERVICE <urn:kgram:far> { SELECT ?p { ?s ?p ?o } } }"
+    async with (
+        mock(DATA, lambda call: call.capped(37)) as far,
+        Broker.from_dict({"sources": {"far": far.url}}) as broker,
+    ):
+        assert len(list(await broker.query(query))) == 260
+        far.behaviour = ignoring_offset
+        with pytest.raises(SourceError, match="ignores OFFSET"):
+            await broker.query(query)
 
 
 async def test_pages_grow_again_after_a_bad_moment():

@@ -101,6 +101,12 @@ async def test_sorted_pages_go_past_virtuosos_sort_limit(urls):
     assert len({tuple(row) for row in result}) == len(list(result)) == len(store_of(SHOPS["catalogue"])) > 12_000
 
 
+async def test_equal_rows_on_virtuoso_fill_many_pages(urls):
+    async with Broker.from_dict({"sources": {"v": on_virtuoso(urls, "chains")}}) as broker:
+        result = await broker.query("SELECT * { SERVICE <urn:kgram:v> { SELECT ?p { ?s ?p ?o } } }")
+    assert Counter(str(row.p) for row in result) == {"urn:p": 1200, "urn:q": 1200}
+
+
 async def test_virtuosos_literals_are_those_of_the_data_however_they_are_asked(urls):
     async with virtuoso_producer(urls, "odd") as source:
         assert await ask(source, SCAN) == ODD_ROWS
