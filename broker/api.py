@@ -57,6 +57,8 @@ class Broker:
     """
 
     def __init__(self, configuration: Configuration) -> None:
+        if not isinstance(configuration, Configuration):
+            raise TypeError("make a broker with Broker.from_yaml(path) or Broker.from_dict(keys)")
         self.configuration = configuration
         self._federation = Federation(configuration)
         self._parse_again = lru_cache(maxsize=128)(partial(languages.parse, names=configuration.names))
@@ -196,7 +198,9 @@ def _terms(bindings: Mapping[str, Any] | None) -> dict[str, Term]:
         return {}
     from broker.results.rdflib_terms import from_python
 
-    return {f"?{str(name).lstrip('?$')}": from_python(value) for name, value in bindings.items() if value is not None}
+    for name in (name for name, value in bindings.items() if value is None):
+        raise ConfigError(f"the value for '{name}' is None; to leave the variable free, leave it out of `bindings`")
+    return {f"?{str(name).lstrip('?$')}": from_python(value) for name, value in bindings.items()}
 
 
 async def _counted(batches: AsyncGenerator[list[Row], None], held: Holder) -> AsyncGenerator[list[Row], None]:

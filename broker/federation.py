@@ -54,7 +54,10 @@ class Federation:
     async def in_use(self) -> AsyncIterator[None]:
         loop = asyncio.get_running_loop()
         if self._users and loop is not self._loop:
-            raise ConfigError("this broker is in use in another event loop; do not mix `with` and `async with`")
+            raise ConfigError(
+                "this broker is in use in another event loop, by a `with`, an `async with` or a stream that is still "
+                "open; `query_sync` has a loop of its own, so in async code use `await broker.query(...)`"
+            )
         self._users, self._loop = self._users + 1, loop
         try:
             if self._closing and not self._closing.done():

@@ -1,15 +1,17 @@
 """The rows of an answer, one at a time."""
 
+import asyncio
 import warnings
-from collections.abc import AsyncGenerator
-from contextlib import AbstractAsyncContextManager
-from typing import Self
+from collections.abc import AsyncGenerator, Iterable
+from contextlib import AbstractAsyncContextManager, aclosing
+from typing import NoReturn, Self
 
-from broker.errors import QueryError
+from broker.errors import KgramError, QueryError
 from broker.machine.answer import Answer
 from broker.machine.report import Report, Stats
 from broker.results import Row, rows
 from broker.results.graphs import Triples
+from broker.results.result import TRIPLE
 
 
 class Stream:
@@ -36,6 +38,9 @@ class Stream:
     def stats(self) -> Stats:
         return self._reports[-1].stats
 
+    def __iter__(self) -> NoReturn:
+        raise TypeError("a stream is read with `async for`; for a plain `for`, use `query_sync`")
+
     def __aiter__(self) -> Self:
         return self
 
@@ -53,16 +58,46 @@ class Stream:
 
 
 async def _rows(answering: AbstractAsyncContextManager[Answer], reports: list[Report]) -> AsyncGenerator[Row, None]:
-    async with answering as answer:
-        reports.append(answer.report)
-        if answer.form == "ask":
-            raise QueryError("an ask query has no rows to stream; use query()")
-        triples = Triples(answer.report.warn)
-        async for batch in answer.batches:
-            variables = answer.variables
-            if answer.form != "select":
-                variables, batch = ("subject", "predicate", "object"), [(s, p, o) for p, s, o in triples.new(batch)]
-            for row in rows(variables, batch):
+    """The query runs in a task: a loop that ends cancels tasks in good order, but closes generators all at once."""
+    queue: asyncio.Queue[Iterable[Row] | Exception | None] = asyncio.Queue()
+
+    async def pour() -> None:
+        try:
+            async with answering as answer:
+                reports.append(answer.report)
+                async with aclosing(_batches(answer)) as batches:
+                    async for batch in batches:
+                        queue.put_nowait(batch)
+                        await queue.join()
+        except Exception as error:
+            queue.put_nowait(error)
+        except asyncio.CancelledError:
+            queue.put_nowait(KgramError("the stream's query was cancelled before its last row"))
+            raise
+        else:
+            queue.put_nowait(None)
+
+    task = asyncio.create_task(pour())
+    try:
+        while (batch := await queue.get()) is not None:
+            if isinstance(batch, Exception):
+                raise batch
+            for row in batch:
                 yield row
-        if not answer.report.complete:
-            warnings.warn("; ".join(answer.report.warnings), RuntimeWarning, stacklevel=3)
+            queue.task_done()
+    finally:
+        task.cancel()
+        await asyncio.wait([task])
+    if not reports[-1].complete:
+        warnings.warn("; ".join(reports[-1].warnings), RuntimeWarning, stacklevel=3)
+
+
+async def _batches(answer: Answer) -> AsyncGenerator[Iterable[Row], None]:
+    if answer.form == "ask":
+        raise QueryError("an ask query has no rows to stream; use query()")
+    triples = Triples(answer.report.warn)
+    async for batch in answer.batches:
+        if answer.form == "select":
+            yield rows(answer.variables, batch)
+        else:
+            yield rows(TRIPLE, [(s, p, o) for p, s, o in triples.new(batch)])

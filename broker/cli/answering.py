@@ -24,6 +24,7 @@ from broker.results import formats
 from broker.words import counted
 
 _EXTENSIONS = {"srj": "json", "srx": "xml", "txt": "table", "gv": "dot"}
+_EXTENSIONS |= {entry.extension: entry.name for entry in formats.FORMATS.values()}
 
 
 @dataclass(frozen=True)
@@ -63,9 +64,9 @@ def _format(question: Question, delivery: Delivery, terminal: bool) -> str:
     name = delivery.format
     if name is None and delivery.file:
         extension = delivery.file.suffix[1:].lower()
-        if extension in ("xlsx", "xls", "ods", "gz", "zip"):
-            raise ConfigError(f"no format is written as .{extension}; see --format", file=delivery.file)
-        name = extension if extension in formats.FORMATS else _EXTENSIONS.get(extension)
+        name = _EXTENSIONS.get(extension)
+        if extension and name is None:
+            raise ConfigError(f"no format is written as .{extension}; choose one with --format", file=delivery.file)
     if name is not None:
         return "table" if name.lower() == "table" else formats.find(name, question.form).name
     if question.form in ("select", "ask"):

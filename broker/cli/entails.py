@@ -8,8 +8,7 @@ from broker.cli.messages import INCOMPLETE, harmless, warn
 
 
 @click.command("entails")
-@click.argument("premises", metavar="PREMISE...", nargs=-1, required=True)
-@click.argument("conclusion")
+@click.argument("files", metavar="PREMISE... CONCLUSION", nargs=-1)
 @click.option(
     "--regime",
     type=click.Choice(["simple", "rdf", "rdfs"], case_sensitive=False),
@@ -23,9 +22,7 @@ from broker.cli.messages import INCOMPLETE, harmless, warn
     help="Those to recognise, as in xsd:integer,xsd:date; '' for none. By default none under simple, else all.",
 )
 @click.option("--timeout", metavar="DURATION", help="Answer unknown after reasoning this long, as in 30s.")
-def entails(
-    premises: tuple[str, ...], conclusion: str, regime: Any, datatypes: str | None, timeout: str | None
-) -> None:
+def entails(files: tuple[str, ...], regime: Any, datatypes: str | None, timeout: str | None) -> None:
     """Say whether some graphs, merged, entail another.
 
     Prints true, false or unknown, then the reason and the projection that proves it. The exit status is 0 for true
@@ -33,6 +30,9 @@ def entails(
     """
     from broker.matchers import entailment
 
+    if len(files) < 2:
+        raise click.UsageError("give at least two files: the premises, then the conclusion")
+    *premises, conclusion = files
     names = None if datatypes is None else datatypes.replace(",", " ").split()
     verdict = entailment.entails(premises, conclusion, regime, datatypes=names, timeout=timeout)
     warn(verdict.warnings)

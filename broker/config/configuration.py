@@ -40,7 +40,13 @@ def configured(document: Document, more: Sequence[str] = ()) -> Configuration:
     blank = {key for key in ("prefixes", "sources", "examples", "index", "planner", "server") if data.get(key) is None}
     settings = validated(BrokerSettings, {key: data[key] for key in data if key not in blank}, document)
     prefixes = {prefix.removesuffix(":"): namespace for prefix, namespace in settings.prefixes.items()}
+    if "vocab" in settings.model_fields_set:
+        prefixes = {"": settings.vocab} | prefixes
     names = Names(WELL_KNOWN | prefixes, settings.vocab)
+    notes = list(document.notes)
+    if settings.vocab[-1].isalnum():
+        cause = f"`vocab` does not end in / or #, so the word 'name' stands for <{settings.vocab}name>"
+        notes.append(str(document.error(cause, "vocab")))
     folder = document.file.parent.absolute() if document.file else Path.cwd()
     declarations = [_declared(name, source, document, folder, names) for name, source in settings.sources.items()]
     for source in dict.fromkeys(more):
@@ -50,9 +56,7 @@ def configured(document: Document, more: Sequence[str] = ()) -> Configuration:
     examples = {title: _example(title, text, document, folder) for title, text in settings.examples.items()}
     index = settings.index.path or (document.file and f"{document.file.stem}.index.json")
     index_file = folder / Path(index).expanduser() if index else None
-    return Configuration(
-        settings, names, tuple(declarations), examples, document.file, index_file, tuple(document.notes)
-    )
+    return Configuration(settings, names, tuple(declarations), examples, document.file, index_file, tuple(notes))
 
 
 def _declared(name: str, source: object, document: Document, folder: Path, names: Names) -> Declaration:

@@ -1,10 +1,12 @@
 """The kinds of source, found through entry points, and what a bare URL, path or object stands for."""
 
+import sys
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 from urllib.parse import urlsplit
 
+from broker.errors import ConfigError
 from broker.files import extension
 
 
@@ -15,7 +17,15 @@ def producers() -> dict[str, EntryPoint]:
 
 @cache
 def producer_class(kind: str) -> Any:
-    return producers()[kind].load()
+    entry = producers()[kind]
+    try:
+        return entry.load()
+    except ImportError as error:
+        cause = f"sources of the type '{kind}' cannot be loaded: {error}"
+        file = getattr(sys.modules.get(entry.module.partition(".")[0]), "__file__", None)
+        if file and error.name == entry.module:
+            cause += f"; does {file} hide the installed package?"
+        raise ConfigError(cause) from error
 
 
 @cache

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +20,11 @@ from broker.machine.strict import CheckedProducer
 
 # Keys that say how a source is reached or used, not what it holds.
 _NOT_CONTENT = {*SourceSettings.model_fields, "url", "auth", "headers", "rate", "concurrency", "timeout", "retries"}
+_MISTAKEN = {
+    r".*\.ya?ml": "a YAML file of declarations is given with -c",
+    r".*\.(db|sqlite3?)|\w[\w+]*://.*": "a database is declared with `type: sql`, a `url` and a `table`",
+    r"(localhost|[\w.-]+:\d+|www\.[\w.-]+)(/.*)?|.*/sparql": "an endpoint's URL starts with http:// or https://",
+}
 
 
 class _ObjectSettings(SourceSettings):
@@ -83,8 +89,10 @@ def graph_of(settings: SourceSettings, place: Place) -> Term | None:
 
 
 def _untyped(written: dict[str, Any]) -> str:
-    if misspelt := next((key for key in written if suggestion(key, ["type"])), None):
+    if misspelt := next((key for key in written if key != "type" and suggestion(key, ["type"])), None):
         return f"unknown key '{misspelt}'; did you mean 'type'?"
     if isinstance(path := written.get("path"), str):
-        return f"the name '{path}' does not tell its type; give `type`, or use one of .{' .'.join(extensions())}"
+        hints = (hint for pattern, hint in _MISTAKEN.items() if re.fullmatch(pattern, path, re.IGNORECASE))
+        usual = f"declare it with a `type`, or use one of .{' .'.join(extensions())}"
+        return f"the name '{path.rpartition('@')[2]}' does not tell its type; {next(hints, usual)}"
     return f"the key 'type' is missing; the types are {', '.join(producers())}"

@@ -13,6 +13,7 @@ from broker.errors import suggestion
 Model = TypeVar("Model", bound=BaseModel)
 
 _EXPECTED = {"dict_type": "keys and values", "model_type": "keys and values", "string_type": "text"}
+_OTHER_WORDS = {"file": "path", "files": "path", "filename": "path", "endpoint": "url", "separator": "delimiter"}
 
 
 def validated(model: type[Model], data: object, document: Document, at: Key = ()) -> Model:
@@ -42,12 +43,16 @@ def _cause(error: ErrorDetails, key: Key, model: type[BaseModel]) -> str:
     kind, where = error["type"], ".".join(map(str, key))
     if kind == "extra_forbidden":
         known = _keys_at(model, key[:-1])
-        return f"unknown key '{where}'" + (suggestion(str(key[-1]), known) or f"; the keys are {', '.join(known)}")
+        meant = _OTHER_WORDS.get(str(key[-1]), "")
+        near = suggestion(meant if meant in known else str(key[-1]), known)
+        return f"unknown key '{where}'" + (near or f"; the keys are {', '.join(known)}")
     if kind == "missing":
         return f"the key '{'.'.join(map(str, (*key, error['loc'][-1])))}' is missing"
     message = error["msg"].removeprefix("Value error, ").replace("Input should be", "expected")
     if kind in _EXPECTED:
         message = f"expected {_EXPECTED[kind]}"
+    if kind == "string_type" and isinstance(error["input"], dict) and not any(error["input"].values()):
+        message += "; put text that starts with { in quotes"
     if kind == "literal_error":
         message += f", not '{error['input']}'" + suggestion(str(error["input"]), message.split("'")[1::2])
     return f"'{where}': {message}" if where else message

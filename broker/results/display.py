@@ -26,7 +26,7 @@ class Labels:
         if term is None:
             return ""
         if is_iri(term):
-            return printable(self._prefixes.shortened(term) or term)
+            return printable(self._prefixes.shortened(term, loosely=True) or term)
         if not is_literal(term):
             return n_triples(term)
         suffix = term.rpartition('"')[2]

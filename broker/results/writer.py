@@ -85,9 +85,10 @@ class Prefixes:
         self._spaces = sorted(usable, key=lambda pair: (-len(pair[0]), not pair[1]))
         self.used: dict[str, Term] = {}
 
-    def shortened(self, iri: Term) -> str | None:
+    def shortened(self, iri: Term, *, loosely: bool = False) -> str | None:
+        """`loosely` allows any local name, for text that only people read."""
         for space, name in self._spaces:
-            if iri.startswith(space) and _LOCAL_NAME.fullmatch(iri, len(space), len(iri) - 1):
+            if iri.startswith(space) and (loosely or _LOCAL_NAME.fullmatch(iri, len(space), len(iri) - 1)):
                 self.used[name] = f"{space}>"
                 return f"{name}:{iri[len(space) : -1]}"
         return None

@@ -39,8 +39,8 @@ class Edges:
             found[TYPE, 2].append(partial(zip, self.subjects, repeat(name)))
         for item, column in zip(self.properties, self.columns, strict=True):
             found[item.predicate, 2].append(partial(self._pairs, column))
-        if self._mapping.edge and self.columns:
-            found[self._mapping.edge, 1 + len(self.columns)].append(self._tuples)
+        if label := self._mapping.edge_for(len(self.columns)):
+            found[label, 1 + len(self.columns)].append(self._tuples)
         return dict(found)
 
     def _pairs(self, column: Column) -> Iterable[Row]:

@@ -94,6 +94,11 @@ class RecordMapping:
         self.edge: Term | None = None
         if settings.edge is not False:
             self.edge = place.label(settings.edge, "edge") if settings.edge else word(place.name, place.names.vocab)
+        self._fewest = 1 if settings.edge else 2
+
+    def edge_for(self, properties: int) -> Term | None:
+        """The label of a record's edge. With one property it would be a stray triple, so it must then be asked for."""
+        return self.edge if properties >= self._fewest else None
 
     def properties(self, fields: Iterable[str]) -> list[Property]:
         """The declared properties, or else one for each of these fields."""

@@ -55,7 +55,8 @@ class RecordProducer(DocumentProducer):
             self.store.extend(label, arity, ())
         if edges.subjects or not len(self.store):
             names = ", ".join(self._short(item.predicate) for item in edges.properties)
-            shape = f"{self._short(self.mapping.edge)}(record, {names})" if self.mapping.edge else names
+            label = self.mapping.edge_for(len(edges.properties))
+            shape = f"{self._short(label)}(record, {names})" if label else names
             self._found = counted(len(edges.subjects), "record") + (f": {shape}" if names else "")
 
     async def solutions(self, requests: Sequence[Request]) -> AsyncGenerator[Solutions, None]:

@@ -93,9 +93,9 @@ class Layout:
         values = [self._maker(item) for item in properties]
         self.edges: list[tuple[Maker, ...]] = [(Constant(TYPE), subject, Constant(name)) for name in mapping.classes]
         self.edges += [(Constant(item.predicate), subject, v) for item, v in zip(properties, values, strict=True)]
-        if mapping.edge and values:
+        if label := mapping.edge_for(len(values)):
             nodes = (OrBlank(value, self.row, f".{position}") for position, value in enumerate(values))
-            self.edges.append((Constant(mapping.edge), subject, *nodes))
+            self.edges.append((Constant(label), subject, *nodes))
 
     def scans(self, requests: Sequence[Request]) -> list[Scan]:
         """Requests with the same conditions, such as those of a star, share a scan."""

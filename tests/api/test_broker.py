@@ -60,6 +60,28 @@ async def test_a_stream_gives_rows_or_triples(broker):
     assert triples == [(rdflib.URIRef(f"{EX}x"), rdflib.URIRef(f"{EX}y"), rdflib.Literal(1))]
 
 
+def test_a_stream_that_is_left_open_ends_quietly_with_its_loop(broker):
+    complaints, streams = [], []
+
+    async def begin():
+        asyncio.get_running_loop().set_exception_handler(lambda _, context: complaints.append(context))
+        streams.append(broker.stream(QUERY))
+        return await anext(streams[0])
+
+    assert asyncio.run(begin()).n.toPython() == 1
+    assert not complaints
+    assert numbers(broker.query_sync(QUERY)) == [1]
+
+
+async def test_slips_in_python_are_named(broker):
+    with pytest.raises(TypeError, match="from_yaml"):
+        Broker("sources.yaml")
+    with pytest.raises(TypeError, match="async for"):
+        list(broker.stream(QUERY))
+    with pytest.raises(ConfigError, match="'n' is None"):
+        await broker.query(QUERY, bindings={"n": None})
+
+
 async def test_wrong_options_are_named(broker):
     with pytest.raises(TypeError, match="unknown option 'timout'; did you mean 'timeout'"):
         await broker.query(QUERY, timout=1)

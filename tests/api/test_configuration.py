@@ -1,4 +1,6 @@
 import asyncio
+import subprocess
+import sys
 
 import pytest
 
@@ -32,6 +34,12 @@ def values(broker):
         ("sources:\n  a:\n    type: sparkl", 3, "unknown type 'sparkl'; did you mean 'sparql'?"),
         ("sources:\n  a:\n    tpye: sparql", 2, "unknown key 'tpye'; did you mean 'type'?"),
         ("sources:\n  a:\n    type: rdf\n    path: note.ttl", 4, "did you mean 'notes.ttl'?"),
+        ("sources:\n  a: {type: rdf, file: notes.ttl}", 2, "unknown key 'file'; did you mean 'path'?"),
+        ("sources:\n  a: {type: , url: x}", 2, "the key 'type' is missing"),
+        ("sources:\n  a:\n    path: a.csv\n    subject: {id}", 4, "put text that starts with { in quotes"),
+        ("sources:\n  a: localhost:7878/query", 2, "starts with http://"),
+        ("sources:\n  a: sqlite:///shop.db", 2, "declared with `type: sql`"),
+        ("sources:\n  a: other.yaml", 2, "given with -c"),
         ("sources:\n  a: notes.xyz", 2, "the name 'notes.xyz' does not tell its type"),
         ("sources:\n  a:\n    url: ${KGRAM_NOT_SET}", 3, "the environment variable KGRAM_NOT_SET is not set"),
         ("sources:\n  a: {url: 'http://127.0.0.1/', timeout: soon}", 2, "'timeout': expected a duration"),
@@ -52,6 +60,22 @@ def test_an_error_names_the_line_and_the_cause(declare, text, line, cause):
         values(declare(text))
     assert f"sources.yaml, line {line}" in str(caught.value)
     assert cause in str(caught.value)
+
+
+def test_a_declared_vocab_is_the_empty_prefix(declare):
+    query = "SELECT ?o { :a :p ?o }"
+    assert len(declare("vocab: 'urn:'\nsources: {a: notes.ttl}").query_sync(query)) == 1
+    assert not declare("vocab: 'urn:'\nprefixes: {'': 'urn:x:'}\nsources: {a: notes.ttl}").query_sync(query)
+    (warning,) = declare("\nvocab: http://example.org").query_sync(query).warnings
+    assert "line 2" in warning and "<http://example.orgname>" in warning
+
+
+def test_a_package_that_hides_the_producers_is_named(tmp_path):
+    (tmp_path / "producers").mkdir()
+    (tmp_path / "producers/__init__.py").touch()
+    (tmp_path / "a.ttl").touch()
+    ran = subprocess.run([sys.executable, "-m", "broker", "check", "-s", "a.ttl"], cwd=tmp_path, capture_output=True)
+    assert ran.returncode == 2 and b"__init__.py hide the installed package" in ran.stderr
 
 
 def test_a_yaml_error_does_not_quote_a_password(declare):

@@ -1,3 +1,4 @@
+import signal
 import subprocess
 import sys
 
@@ -34,7 +35,10 @@ def spawn():
 
     def start(*arguments, **streams):
         streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | streams
+        # A test run in the background ignores SIGINT, and its children would inherit that.
+        before = signal.signal(signal.SIGINT, signal.default_int_handler)
         started.append(subprocess.Popen([sys.executable, "-m", "broker", *arguments], **streams))
+        signal.signal(signal.SIGINT, before)
         return started[-1]
 
     yield start

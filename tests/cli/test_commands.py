@@ -55,7 +55,13 @@ def test_explain(kgram):
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [(["check"], "no sources"), (["index", "-s", "people.ttl"], "give one with -c"), (["qeury"], "mean 'query'")],
+    [
+        (["check"], "no sources"),
+        (["index", "-s", "people.ttl"], "give one with -c"),
+        (["qeury"], "mean 'query'"),
+        (["entails", "people.ttl"], "at least two files"),
+        (["query", "-s", "people.ttl", "-o", "out.parquet", ALL], "no format is written as .parquet"),
+    ],
 )
 def test_usage(kgram, arguments, message):
     ran = kgram(*arguments)

@@ -284,3 +284,9 @@ async def test_a_workbook_that_cannot_be_read(tmp_path):
     for content in (b"PK\x03\x04 cut short", CLEAN):
         with pytest.raises(DataError, match="workbook"):
             await values(saved(tmp_path, "t.xlsx", content), "b")
+
+
+async def test_one_column_gives_one_triple_unless_its_edge_is_named(tmp_path):
+    path = saved(tmp_path, "t.csv", "email\na@b\n")
+    assert await ask(federation(t=path), "SELECT ?p { ?r ?p ?o }") == bag(":email")
+    assert await ask(federation(t=path | {"edge": "row"}), "SELECT ?p { ?r ?p ?o }") == bag(":email", ":row")
