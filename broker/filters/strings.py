@@ -13,7 +13,7 @@ from broker.graal.terms import RDF, XSD, Term, iri, is_blank, is_iri, is_literal
 
 _MAX_LENGTH = 50_000_000
 _LANGUAGE = re.compile(r"[a-zA-Z]{1,8}(-[a-zA-Z0-9]{1,8})*")
-_NOT_IN_IRI = re.compile(r'[\x00-\x20<>"{}|^`\\]')
+_NOT_IN_IRI = re.compile(r'[\x00-\x20<>"{}|^`\\\ud800-\udfff]')
 _LANG_STRING = f"<{RDF}langString>"
 
 

@@ -109,6 +109,7 @@ async def test_an_operand_is_not_planned_on_bindings_that_it_will_not_get(tmp_pa
         ("?s :p ?o FILTER NOT EXISTS { SELECT ?s { ?s :p ?k } OFFSET 1 }", ["b", "c"]),
         ("?s :q ?z FILTER EXISTS { { SELECT ?s ?k { ?s :p ?k } ORDER BY DESC(?k) LIMIT 1 } ?k :q 2 }", ["a"]),
         ("?s :q ?z FILTER EXISTS { ?s :p ?k { SELECT DISTINCT ?z { FILTER(?z > 1) } } }", ["c"]),
+        ("?s :q ?z { FILTER NOT EXISTS { SELECT DISTINCT ?z { FILTER(?z > 1) } } }", ["a", "c"]),
     ],
 )
 async def test_exists_sees_the_outer_bindings_in_every_group(endpoints, off, test, rows):

@@ -34,6 +34,10 @@ def test_a_variable_compares_as_its_value_would():
         assert evaluator.value(Call(name, ("?a", b)), {"?a": 0})((None,)) is None
 
 
+def test_half_a_character_is_in_no_iri():
+    assert evaluated("IRI(?x)", x=literal("x:\ud800")) is None
+
+
 def test_an_error_is_false_as_a_test():
     test = XsdEvaluator().test(expression("?x > 1"), {"?x": 0})
     assert [test((term,)) for term in terms('2 1 "a" error')] == [True, False, False, False]

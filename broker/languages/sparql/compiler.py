@@ -1,6 +1,5 @@
 """From the pieces of a SPARQL query to GRAAL, whose bindings pass left to right where SPARQL's go bottom up."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 from broker.graal import tree
@@ -19,6 +18,8 @@ class GroupPattern:
         self.parts: list[Exp] = []
         self.filters: list[FilterExp] = []
         self.scope: set[Variable] = set()
+        self._certain: set[Variable] = set()
+        self._counted = 0
 
     def add(self, part: Exp) -> None:
         """Add what is meant to see the bindings on its left."""
@@ -31,26 +32,35 @@ class GroupPattern:
 
     def option(self, optional: "GroupPattern") -> None:
         """Only the filters of an OPTIONAL see the bindings on its left."""
-        self.add(tree.Option(conjunction(self._scoped(conjunction(*optional.parts)), *optional.tests(self.parts))))
+        self.add(tree.Option(conjunction(self._scoped(conjunction(*optional.parts)), *optional.tests(self))))
 
     def exp(self) -> Exp:
         return conjunction(*self.parts, *self.tests())
 
-    def tests(self, left: Iterable[Exp] = ()) -> list[Exp]:
+    def tests(self, *left: "GroupPattern") -> list[Exp]:
         filters = self.filters
-        if any(isinstance(term, Exists) for value in filters for term in subterms(value)):
-            certain = usage(tree.And((*left, *self.parts))).certain
+        inner = [term.exp for value in filters for term in subterms(value) if isinstance(term, Exists)]
+        scopes = [step for exp in inner for step in descendants(exp) if isinstance(step, tree.Scope)]
+        if scopes:
+            hidden = frozenset().union(*(scope.hidden for scope in scopes))
+            certain = frozenset().union(*(group.certain(hidden) for group in (self, *left)))
             filters = [_revealed_in_value(value, certain) for value in filters]
         return [test(value) for value in filters]
+
+    def certain(self, variables: Variables) -> Variables:
+        """Those of the variables that the parts so far always bind. Each part is looked at once, however many ask."""
+        self._certain.update(*(usage(part).certain for part in self.parts[self._counted :]))
+        self._counted = len(self.parts)
+        return variables & self._certain
 
     def _scoped(self, part: Exp) -> Exp:
         """What is volatile always gets a scope, which computes it once for each of its own solutions."""
         volatile = is_volatile(part)
         if not (self.scope or volatile):
             return part
-        hidden = usage(part).sensitive | _assigned(part)
+        hidden = usage(part).sensitive | _assigned(part) | _idle_columns(part)
         if volatile:
-            hidden |= usage(part).possible - (settled(part) & usage(tree.And(tuple(self.parts))).certain)
+            hidden |= usage(part).possible - self.certain(settled(part))
         hidden &= self.scope
         if hidden:
             hidden -= {exp.name for exp in descendants(part) if isinstance(exp, tree.Service)} - _assigned(part)
@@ -77,8 +87,14 @@ def _assigned(exp: Exp) -> Variables:
     return frozenset(part.variable for part in parts if isinstance(part, tree.Bind))
 
 
+def _idle_columns(exp: Exp) -> Variables:
+    """What sub-selects list and never bind. Inside EXISTS they may still read it."""
+    queries = (step for step in descendants(exp) if isinstance(step, tree.Query))
+    return frozenset(node for query in queries for node in query.nodes if node not in usage(query).possible)
+
+
 def _revealed_in_value(value: FilterExp, outer: Variables) -> FilterExp:
-    """EXISTS treats the outer bindings as constants, so no group inside it hides them."""
+    """No group inside EXISTS hides an outer binding. For one that may be absent, the planner has a slower way."""
     if isinstance(value, Call):
         return Call(value.name, tuple([_revealed_in_value(argument, outer) for argument in value.arguments]))
     return Exists(_revealed(value.exp, outer)) if isinstance(value, Exists) else value

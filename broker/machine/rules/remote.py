@@ -43,7 +43,8 @@ async def _answers(exp: Delegate, name: Term | None, bindings: Bindings, context
     machine.run.step = exp
     try:
         if name is None or not is_iri(name):
-            raise QueryError(f"SERVICE {exp.name} must be bound to an IRI by what comes before it, not {name}")
+            given = f", not to {name}" if name else ""
+            raise QueryError(f"SERVICE {exp.name} must be bound to an IRI by what comes before it{given}")
         found = await rows(name, bindings) if bindings.variables else None
         # Blank nodes can only be told apart within one response, so they call for the answer in one piece.
         if found is None or any(term and is_blank(term) for row in found for term in row):
