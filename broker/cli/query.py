@@ -15,7 +15,7 @@ from broker.cli.messages import INCOMPLETE
     "-f",
     "--format",
     metavar="FORMAT",
-    help="table, json, xml, csv or tsv; for a graph table, ttl, nt, jsonld, rdf, cgif, dlgp or dot. "
+    help="table, json, xml, csv or tsv; for a graph table, ttl, nt, jsonld, rdfxml, cgif, dlgp or dot. "
     "By default a table on a terminal and tsv on a pipe; ttl for a graph.",
 )
 @click.option(

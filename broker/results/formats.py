@@ -36,7 +36,7 @@ FORMATS: Final = {
         Format("ttl", "text/turtle", "ttl", _GRAPHS, graphs.TurtleWriter),
         Format("nt", "application/n-triples", "nt", _GRAPHS, graphs.NTriplesWriter),
         Format("jsonld", "application/ld+json", "jsonld", _GRAPHS, graphs.JsonLdWriter),
-        Format("rdf", "application/rdf+xml", "rdf", _GRAPHS, graphs.RdfXmlWriter),
+        Format("rdfxml", "application/rdf+xml", "rdf", _GRAPHS, graphs.RdfXmlWriter),
         Format("cgif", "text/x-cgif", "cgif", _GRAPHS, partial(graphs.ConceptualWriter, "cgif")),
         Format("dlgp", "text/x-dlgp", "dlgp", _GRAPHS, partial(graphs.ConceptualWriter, "dlgp")),
         Format("dot", "text/vnd.graphviz", "dot", _GRAPHS, partial(graphs.ConceptualWriter, "dot")),
@@ -44,7 +44,7 @@ FORMATS: Final = {
 }
 """The first that suits a form is its default."""
 
-_OTHER_NAMES = {"turtle": "ttl", "ntriples": "nt", "n-triples": "nt", "rdfxml": "rdf", "rdf/xml": "rdf"}
+_OTHER_NAMES = {"turtle": "ttl", "ntriples": "nt", "n-triples": "nt", "rdf": "rdfxml", "rdf/xml": "rdfxml"}
 
 
 def suiting(form: Form) -> list[Format]:

@@ -15,7 +15,7 @@ _SERVED = {
     "ttl": (),
     "nt": (),
     "jsonld": ("application/json",),
-    "rdf": ("application/xml", "text/xml"),
+    "rdfxml": ("application/xml", "text/xml"),
     "cgif": (),
     "dlgp": (),
     "dot": (),

@@ -55,8 +55,8 @@ class RecordProducer(DocumentProducer):
             self.store.extend(label, arity, ())
         if edges.subjects or not len(self.store):
             names = ", ".join(self._short(item.predicate) for item in edges.properties)
-            label = self.mapping.edge_for(len(edges.properties))
-            shape = f"{self._short(label)}(record, {names})" if label else names
+            edge = self.mapping.edge_for(len(edges.properties))
+            shape = f"{self._short(edge)}(record, {names})" if edge else names
             self._found = counted(len(edges.subjects), "record") + (f": {shape}" if names else "")
 
     async def solutions(self, requests: Sequence[Request]) -> AsyncGenerator[Solutions, None]:

@@ -27,7 +27,7 @@ AWKWARD = [
     literal("x", EX + "type"),
 ]
 TABLES = {"json": ox.QueryResultsFormat.JSON, "xml": ox.QueryResultsFormat.XML, "tsv": ox.QueryResultsFormat.TSV}
-RDF_FORMATS = ["nt", "ttl", "jsonld", "rdf"]
+RDF_FORMATS = ["nt", "ttl", "jsonld", "rdfxml"]
 
 
 async def written(given, format, **options):
@@ -126,7 +126,7 @@ def test_what_xml_cannot_hold():
     with pytest.raises(KgramError, match=r"U\+0001 in 'a\\x01b'; choose another format"):
         result("select", "x", [('"a\x01b"',)]).serialize("xml")
     with pytest.raises(KgramError, match="cannot hold the predicate"):
-        result("construct", "", [((f"<{EX}1>", A, A),)]).serialize("rdf")
+        result("construct", "", [((f"<{EX}1>", A, A),)]).serialize("rdfxml")
 
 
 def test_half_a_surrogate_pair_stays_an_escape():

@@ -62,6 +62,7 @@ async function runQuery() {
     views.progress();
     showStatus(run);
   });
+  await started;
   if (run !== latest) return;
   showStatus(run);
   showEnd(run);
@@ -107,7 +108,7 @@ async function start() {
   byId("examples").parentElement.hidden = !setup.examples.length;
   if (!editor.text) editor.text = setup.examples[0]?.text.trimEnd() ?? FIRST_QUERY;
   showSources(setup.sources);
-  await checkSources();
+  checkSources().catch(showFailure);
 }
 
 byId("endpoint").textContent = new URL("sparql", location.href).href;
@@ -127,4 +128,4 @@ addEventListener("keydown", (event) => {
 
 readAddress();
 editor.focus();
-start().catch(showFailure);
+const started = start().catch(showFailure);
