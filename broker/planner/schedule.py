@@ -19,7 +19,7 @@ class Schedule:
         self.usages = [usage(part) for part in parts]
         self.waiting = list(range(len(parts)))
         self.bound: Variables = frozenset()
-        self._fixed = [is_volatile(part) for part in parts]
+        self.fixed = [is_volatile(part) for part in parts]
         self.exposed: list[Variables] = []
         """For each part, the variables that it must not find bound by a part that came after it."""
         bound = self.bound
@@ -33,7 +33,7 @@ class Schedule:
         exposed: set[str] = set()
         for number in self.waiting[:_LOOK_AHEAD]:
             part = self.usages[number]
-            if self._fixed[number]:
+            if self.fixed[number]:
                 return ready or [number]
             if possible.isdisjoint(part.sensitive) and exposed.isdisjoint(part.possible):
                 ready.append(number)

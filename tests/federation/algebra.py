@@ -6,6 +6,7 @@ Those go into every group, as docs/sparql.md says. Values are ordered and summed
 
 from collections import defaultdict
 from collections.abc import Callable
+from itertools import count
 from typing import NamedTuple
 
 from broker.filters import XsdEvaluator
@@ -14,6 +15,7 @@ from broker.graal.tree import Aggregate
 from tests.support.generated import IRIS, NUMBERS, PREDICATES, VARIABLES
 
 VALUES = XsdEvaluator()
+SERIAL = count()
 
 
 class Piece(NamedTuple):
@@ -188,6 +190,8 @@ class Algebra:
 
     def bind(self, depth):
         value, name = self.value(depth + 1 if self.rng.random() < 0.5 else 0), self.fresh()
+        if self.rng.random() < 0.3:
+            value = Piece("BNODE()", lambda *_: f"_:new{next(SERIAL)}")
 
         def meaning(rows, graph, _):
             made = [(row, only({name: value.meaning(graph, row)}, [name])) for row in rows]

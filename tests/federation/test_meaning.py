@@ -124,6 +124,7 @@ async def test_exists_sees_the_outer_bindings_in_every_group(endpoints, off, tes
     ("pattern", "made"),
     [
         ("?s :p ?o BIND(UUID() AS ?u)", 3),
+        ("?s :q ?z BIND(UUID() AS ?u) ?s :p ?o", 2),
         ("?s :p ?o { BIND(BNODE() AS ?u) }", 1),
         ("?s :p ?o { BIND(UUID() AS ?u) ?s :q ?z }", 1),
         ("?s :p ?o { ?s :q ?z BIND(STRUUID() AS ?u) }", 2),
@@ -132,11 +133,11 @@ async def test_exists_sees_the_outer_bindings_in_every_group(endpoints, off, tes
     ],
 )
 async def test_a_new_value_is_made_once_for_each_solution_of_its_group(
-    tmp_path, monkeypatch, one_by_one, pattern, made
+    endpoints, monkeypatch, one_by_one, pattern, made
 ):
     if one_by_one:
         monkeypatch.setattr("broker.machine.rules.control._GATHERED", 1)
-    async with federation({"file": in_file(tmp_path, ":a :p :b, :c ; :q 1 . :b :p :c ; :q 2 .")}) as broker:
+    async with federation(served(endpoints, ":a :p :b, :c ; :q 1 . :b :p :c ; :q 2 .")) as broker:
         first, second = [await short_rows(broker, f"SELECT ?u {{ {pattern} }}") for _ in range(2)]
     assert len(first) == len(second) == made
     assert not first & second

@@ -24,15 +24,18 @@ def groups(exp: Exp, plan: Plan) -> Exp:
     if len(edges) < 2:
         return exp
     resources = {term for edge in edges for term in edge.terms[:2]}
-    exposed = Schedule(exp.parts).exposed
+    schedule = Schedule(exp.parts)
     parts: list[Exp | None] = list(exp.parts)
+    start = 0
     for last, part in enumerate(exp.parts):
+        # An edge that moved ahead of something volatile would change how often that runs.
+        start = last if schedule.fixed[last] else max(start, last - _LOOK_BACK)
         at, group = last, part
-        for first in reversed(range(max(0, last - _LOOK_BACK), last)) if isinstance(part, Fetch) else ():
+        for first in reversed(range(start, last)) if isinstance(part, Fetch) else ():
             earlier = parts[first]
             if not (isinstance(earlier, Fetch) and isinstance(group, Fetch)):
                 continue
-            passed_over = (exposed[between].intersection(group.variables) for between in range(first, at))
+            passed_over = (schedule.exposed[between].intersection(group.variables) for between in range(first, at))
             if _stay_together(earlier, group, resources) and not any(passed_over):
                 group = _merged(earlier, group)
                 parts[first], parts[at], at = group, None, first
