@@ -7,12 +7,12 @@ if TYPE_CHECKING:
     from broker.api import Broker
     from broker.config.settings import SourceSettings
     from broker.errors import ConfigError, DataError, KgramError, LimitError, QueryError, SourceError
-    from broker.graal.terms import blank, iri, literal
     from broker.graal.tree import Edge
     from broker.languages.cgif.graph import ConceptualGraph
     from broker.machine.interfaces import Producer
     from broker.matchers.entailment import entails
     from broker.results import Result, Row
+    from broker.terms import blank, iri, literal
 
 __all__ = [
     "Broker",
@@ -39,12 +39,12 @@ _MODULES = {
     "api": ["Broker"],
     "config.settings": ["SourceSettings"],
     "errors": ["ConfigError", "DataError", "KgramError", "LimitError", "QueryError", "SourceError"],
-    "graal.terms": ["blank", "iri", "literal"],
     "graal.tree": ["Edge"],
     "languages.cgif.graph": ["ConceptualGraph"],
     "machine.interfaces": ["Producer"],
     "matchers.entailment": ["entails"],
     "results": ["Result", "Row"],
+    "terms": ["blank", "iri", "literal"],
 }
 
 if not TYPE_CHECKING:

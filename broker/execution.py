@@ -13,6 +13,7 @@ from broker.graal.terms import DEFAULT_VOCAB, Term, Variable
 from broker.graal.tree import Exp, Question, Values, conjunction
 from broker.graal.variables import variables_among
 from broker.graal.walk import descendants, filter_expressions, subterms
+from broker.languages.slips import misspelt
 from broker.machine import forms
 from broker.machine.answer import Answer
 from broker.machine.context import Context, Machine, detached_steps
@@ -58,13 +59,16 @@ class Execution:
             for source, error in (await federation.open()).items():
                 run.fail(source, error)
             self._index, warnings = await federation.summaries.current()
-            for warning in (*federation.configuration.notes, *warnings):
+            for warning in (*federation.configuration.notes, *warnings, *misspelt(question)):
                 run.report.warn(warning)
             self._tell_notes()
             matchers = {s.name: self.settings.matcher or s.matcher or "strict" for s in federation.sources}
             if set(matchers.values()) - {"strict"}:
                 question = await widen(question, matchers, self._ask, threshold=self.settings.threshold)
-            return await federation.planner.plan(question, run, View(federation.sources, question.dataset), self._index)
+            plan = await federation.planner.plan(question, run, View(federation.sources, question.dataset), self._index)
+        for note in (note for step in descendants(plan.exp) if isinstance(step, Fetch) for note in step.notes):
+            run.report.warn(note)
+        return plan
 
     def answer(self, plan: Plan) -> Answer:
         question = plan.question

@@ -17,7 +17,7 @@ def index(config: Path | None, sources: tuple[str, ...]) -> None:
     """Summarise the sources, so that queries need fewer requests.
 
     The index is written beside the YAML file, or where its key index.path says. The exit status is 3 if a source
-    could not be summarised; queries then probe it as before.
+    failed; queries then probe it as before.
     """
     from broker.cli import start
     from broker.cli.progress import Progress
@@ -33,6 +33,11 @@ def index(config: Path | None, sources: tuple[str, ...]) -> None:
         report = start.run(broker.index(advance))
     total = counted(len(broker.sources), "source")
     click.echo(harmless(f"summarised {len(report.summarized)} of {total} in {report.file}"))
-    warn(f"'{name}' will be probed as before: {why}" for name, why in report.skipped.items())
-    if report.skipped:
+    for name, why in report.skipped.items():
+        line = f"'{name}' will be probed as before: {why}"
+        if name in report.failed:
+            warn([line])
+        else:
+            click.echo(harmless(line))
+    if report.failed:
         raise click.exceptions.Exit(INCOMPLETE)

@@ -27,6 +27,7 @@ FALSE = f'"false"^^<{XSD}boolean>'
 
 _STRING = f"{XSD}string"
 _NOT_IN_IRI = re.compile(r'[\x00-\x20<>"{}|^`\\]')
+_NOT_IN_WORD = re.compile(r"[\[\]]|%(?![0-9A-Fa-f]{2})")
 _SPECIAL = re.compile(r'[\x00-\x1f\x7f"\\]')
 _ESCAPES = {'"': '\\"', "\\": "\\\\", "\n": "\\n", "\r": "\\r", "\t": "\\t"}
 _UNESCAPES = {"n": "\n", "r": "\r", "t": "\t", "b": "\b", "f": "\f"}
@@ -34,6 +35,12 @@ _ESCAPE = re.compile(r"\\(?:u([0-9A-Fa-f]{4})|U([0-9A-Fa-f]{8})|(.))", re.DOTALL
 _LANGUAGE = re.compile(r"@[a-zA-Z]+(-[a-zA-Z0-9]+)*")
 _UNSAFE_IN_QUERY = re.compile(r"\\[uU]|[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff]")
 _scopes = count()
+
+
+class Given(str):
+    """A term that a user's code has made, which is thereby told from plain text."""
+
+    __slots__ = ()
 
 
 def iri(text: str) -> Term:
@@ -100,7 +107,9 @@ def split_literal(term: Term) -> tuple[str, str | None, str | None]:
 
 def word(text: str, vocab: str) -> Term:
     """The IRI for a bare word."""
-    return f"<{vocab}{_percent_encoded(text)}>"
+    name = _NOT_IN_WORD.sub(lambda m: f"%{ord(m[0]):02X}", text)
+    start, mark, fragment = (vocab + _percent_encoded(name)).partition("#")
+    return f"<{start}{mark}{fragment.replace('#', '%23')}>"
 
 
 def escaped(term: Term) -> str:

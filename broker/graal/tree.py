@@ -264,7 +264,8 @@ class Question:
 
     `nodes` are the columns of a select or the resources of a describe. A blank node in `template` is fresh for
     each solution. `prefixes` are kept to shorten IRIs in the answer. A `conceptual` describe or construct answers
-    as a query graph does: each concept comes with its types, and a construct's `nodes` are its concepts.
+    as a query graph does: each concept comes with its types, and a construct's `nodes` are its concepts. In any
+    `conceptual` question, each stated relation that answers an edge is a match of its own.
     """
 
     form: Form

@@ -24,6 +24,7 @@ _BY_ARITY = {
 ARITIES = {name: arity for arity, names in _BY_ARITY.items() for name in names.split()}
 AGGREGATES = ("count", "sum", "avg", "min", "max", "sample", "group_concat")
 _SYNONYMS = {"uri": "iri", "isuri": "isiri"}
+_ELSEWHERE = {"lower": "lcase", "upper": "ucase", "len": "strlen", "length": "strlen", "mean": "avg"}
 
 OR, AND, COMPARISON, SUM, PRODUCT, UNARY = range(1, 7)
 PRECEDENCE = {
@@ -141,7 +142,7 @@ class ExpressionReader(TermReader, ABC):
         if self.following() != "(":
             raise self.expected("an expression")
         known = [*ARITIES, *AGGREGATES, "exists"]
-        raise self.error(f"unknown function '{self.text}'{suggestion(name, known)}")
+        raise self.error(f"unknown function '{self.text}'{suggestion(_ELSEWHERE.get(name, name), known)}")
 
     def bound_value(self) -> FilterExp:
         """What a BIND binds."""

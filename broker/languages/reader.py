@@ -54,7 +54,8 @@ class TermReader(Lexer):
             raise self.expected(wanted)
         prefix, _, local = self.text.partition(":")
         if prefix not in self.prefixes:
-            hint = suggestion(prefix, self.prefixes) or f"; declare it with PREFIX {prefix}: <...>"
+            start = "..." if prefix else self.names.vocab
+            hint = suggestion(prefix, self.prefixes) or f"; declare it with PREFIX {prefix}: <{start}>"
             if local == "" and self.source.startswith("//", self.end):
                 hint = "; a full IRI goes between < and >"
             raise self.error(f"unknown prefix '{prefix}:'{hint}")

@@ -1,6 +1,6 @@
 """Parallel dispatch: a step goes to all its targets at once, with its bindings or to be fetched whole."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import AsyncGenerator, Callable, Collection, Iterable, Sequence
 from contextlib import aclosing
 from itertools import filterfalse
@@ -35,7 +35,7 @@ class Dispatcher:
         self._shelved: set[tuple[Fetch, Target]] = set()
         self._sent: Counter[tuple[Fetch, Target]] = Counter()
         self._recounts: dict[tuple[Fetch, Target], tuple[int, bool]] = {}
-        self.called: dict[Source, MemoryProducer] = {}
+        self.called: dict[Source, MemoryProducer] = defaultdict(MemoryProducer)
         """What the sources with inputs have answered so far."""
 
     def start(self) -> None:
@@ -178,7 +178,7 @@ class Dispatcher:
         """Sources in memory need no task, and their rows go on together."""
         rows: list[Row] = []
         for target, bindings in asked:
-            producer = self.called.get(target.source, target.source.producer)
+            producer = self.called[target.source] if target.source.producer.inputs else target.source.producer
             async with aclosing(producer.solutions([requests.make(target, bindings, limit)])) as found:
                 async for solutions in found:
                     self._run.count_rows(target.source, len(solutions.rows))

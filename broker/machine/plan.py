@@ -47,6 +47,8 @@ class Fetch(Exp):
     """Sources that are fetched whole as soon as the query starts."""
     alone: frozenset[Source] = frozenset()
     """Sources that the query asks just this, just once, so that their blank nodes need no second request."""
+    notes: tuple[str, ...] = ()
+    """Warnings about sources that were left out."""
     variables: tuple[Variable, ...] = field(init=False)
     """The columns of its rows. A variable for the graph comes last."""
 

@@ -72,6 +72,8 @@ class BatchProducer:
     """What the user should know about how the source was read, such as parts that are not used."""
     inputs: Mapping[str, Term] = {}
     """For a source that answers only through `call`: the name and the predicate of each input."""
+    any_label = False
+    """With `inputs`: the labels that a call gives are not declared, so a probe only says that it may have one."""
 
     async def open(self) -> None:
         """Load or prepare, before any other call. The attributes above are read after it."""

@@ -7,7 +7,7 @@ from inspect import isawaitable
 from itertools import count
 from typing import Any
 
-from broker.graal.terms import Term, Variable, blank_scope, is_blank, is_variable
+from broker.graal.terms import Given, Term, Variable, blank_scope, is_blank, is_variable
 from broker.graal.tree import Edge
 from broker.machine.interfaces import Matcher, Producer, Row
 from broker.machine.producer import BatchProducer, Request, Solutions
@@ -72,6 +72,8 @@ class CheckedProducer(BatchProducer):
         bindings = [dict(zip(request.bindings.variables, map(self._own, row), strict=True)) for row in rows]
         edge = Edge(edge.label, tuple(map(self._own, edge.nodes)))
         candidates, numbers = self.producer.candidates(edge, bindings), count(1)
+        if not hasattr(candidates, "__aiter__"):
+            raise TypeError("`candidates` must be an `async def` that yields edges")
         try:
             async for candidate in candidates:
                 if (bound := self._matcher.match(edge, _checked(candidate))) is not None:
@@ -100,10 +102,10 @@ def _checked(candidate: object) -> Edge:
     if not isinstance(candidate, Edge):
         raise TypeError(f"a candidate must be an Edge, not {candidate!r}")
     for term in candidate.terms:
-        if type(term) is not str or not (term[:1] + term[-1:] == "<>" or term[:2] == "_:" or _is_literal(term)):
+        if type(term) is not Given and not (type(term) is str and _is_term(term)):
             raise TypeError(f"{term!r} is not a term; make it with iri(), literal() or blank()")
-    return candidate
+    return Edge(str(candidate.label), tuple(map(str, candidate.nodes)))
 
 
-def _is_literal(term: str) -> bool:
-    return term.startswith('"') and term.rindex('"') > 0
+def _is_term(text: str) -> bool:
+    return text[:1] + text[-1:] == "<>" or text[:2] == "_:" or (text.startswith('"') and text.rindex('"') > 0)

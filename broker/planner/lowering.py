@@ -30,10 +30,12 @@ class _Where:
 def lowered(question: Question, view: View) -> Plan:
     lowering = _Lowering(view)
     exp = lowering.lower(question.exp, _Where())
-    arities = [arity for arity in view.arities if arity] if question.form == "describe" else []
+    described = [arity for arity in view.arities if arity] if question.conceptual else [2]
+    arities = described if question.form == "describe" else []
     around = tuple(lowering.fetch(lowering.any_edge(arity), _Where()) for arity in arities)
     typed = Edge(TYPE, (lowering.fresh(), lowering.fresh()))
-    return Plan(question, exp, around, lowering.fetch(typed, _Where()) if question.conceptual else None)
+    with_types = question.conceptual and question.form in ("describe", "construct")
+    return Plan(question, exp, around, lowering.fetch(typed, _Where()) if with_types else None)
 
 
 class _Lowering:

@@ -23,11 +23,12 @@ _AT_ONCE = 16
 
 @dataclass(frozen=True)
 class IndexReport:
-    """`skipped` has the reason for each source that will be probed as before. `file` is None if none is kept."""
+    """`skipped` has the reason for each source that will be probed as before; those in `failed` could be mended."""
 
     file: Path | None
     summarized: list[str]
     skipped: dict[str, str]
+    failed: list[str]
 
 
 class Summaries:
@@ -68,15 +69,18 @@ class Summaries:
         sources = [source for source in self._fingerprints if not isinstance(source.producer, MemoryProducer)]
         entries: dict[str, Entry] = {}
         skipped: dict[str, str] = {}
+        failed: list[str] = []
         turn = asyncio.Semaphore(_AT_ONCE)
 
         async def summarize(source: Source) -> None:
             async with turn:
                 made = datetime.now(UTC)
                 try:
-                    summary = await source.producer.summarize() if source.is_open and source.producer.remote else None
-                except SourceError as error:
+                    await source.open()
+                    summary = await source.producer.summarize() if source.producer.remote else None
+                except (SourceError, DataError) as error:
                     skipped[source.name] = str(error)
+                    failed.append(source.name)
                 else:
                     if summary is None:
                         skipped[source.name] = "it cannot be summarised"
@@ -94,7 +98,7 @@ class Summaries:
         self._entries, self._stamp, self._problem = ordered, self._modified(), None
         await self.current()
         names = [source.name for source in self._fingerprints if source.name not in skipped]
-        return IndexReport(self._file, names, skipped)
+        return IndexReport(self._file, names, skipped, failed)
 
     async def _reread(self) -> None:
         """Another process may have written the file, or removed it."""

@@ -10,7 +10,7 @@ from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
 from broker.errors import ConfigError
-from broker.graal.terms import FALSE, TRUE, XSD, Term, blank, iri, literal, split_literal
+from broker.graal.terms import FALSE, TRUE, XSD, Given, Term, blank, iri, literal, split_literal
 
 if TYPE_CHECKING:
     from rdflib.term import Identifier, URIRef
@@ -54,6 +54,8 @@ def from_python(value: object) -> Term:
     if "rdflib" in sys.modules and (term := _from_rdflib(value)):
         return term
     match value:
+        case Given():
+            return str(value)
         case str():
             return literal(value)
         case bool():

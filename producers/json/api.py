@@ -1,14 +1,14 @@
 """A web API: JSON at a URL whose inputs come from the query."""
 
 import asyncio
-from collections.abc import AsyncGenerator, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from broker.config.settings import Place
-from broker.errors import DataError, QueryError, suggestion
+from broker.errors import DataError, suggestion
 from broker.graal.terms import TYPE, Fact, Term, is_variable, lexical, word
 from broker.graal.tree import Edge
 from broker.http.client import Client
-from broker.machine.producer import BatchProducer, Request, Solutions
+from broker.machine.producer import BatchProducer, Request
 from producers.documents import Document
 from producers.json.calls import UrlTemplate
 from producers.json.pages import Pages
@@ -30,6 +30,7 @@ class WebApi(BatchProducer):
         self.mapping = RecordMapping(settings, place)
         # An n-ary edge has no way to name the inputs, and its fields may differ from call to call.
         self.mapping.edge = None
+        self.any_label = self.mapping.declared is None
         names = self._template.inputs
         for name in settings.inputs.keys() - names:
             raise place.error(f"`url` has no input {{{name}}}{suggestion(name, names)}", "inputs", name)
@@ -51,9 +52,6 @@ class WebApi(BatchProducer):
         except DataError as error:
             raise self._client.error(str(error), "refused") from None
 
-    def solutions(self, requests: Sequence[Request]) -> AsyncGenerator[Solutions, None]:
-        raise QueryError(f"source '{self.place.name}' cannot be listed: it needs {', '.join(self.inputs.values())}")
-
     async def count(self, requests: Sequence[Request], bound: int) -> list[int | None]:
         return [None if not r.graph and all(map(self._may_hold, r.edges)) else 0 for r in requests]
 
@@ -69,7 +67,7 @@ class WebApi(BatchProducer):
 
     def _may_hold(self, edge: Edge) -> bool:
         label, mapping = edge.label, self.mapping
-        if len(edge.nodes) != 2:
+        if len(edge.nodes) != 2 or not (mapping.subject or is_variable(edge.nodes[0])):
             return False
         if is_variable(label) or label in self.inputs.values():
             return True

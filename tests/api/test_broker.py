@@ -5,7 +5,7 @@ import pytest
 import rdflib
 
 from benchmarks.testbed.endpoints import Endpoints, running
-from broker import Broker, ConfigError
+from broker import Broker, ConfigError, iri, literal
 from tests.support.federations import EX, federation, turtle_store
 
 QUERY = "SELECT ?n { ?s :p ?o . ?o :n ?n }"
@@ -80,6 +80,26 @@ async def test_slips_in_python_are_named(broker):
         list(broker.stream(QUERY))
     with pytest.raises(ConfigError, match="'n' is None"):
         await broker.query(QUERY, bindings={"n": None})
+
+
+async def test_terms_made_here_are_terms_in_bindings(broker):
+    assert numbers(await broker.query(QUERY, bindings={"s": iri(f"{EX}a"), "n": literal(1)})) == [1]
+    assert not await broker.query(QUERY, bindings={"s": f"<{EX}a>"})
+
+
+def test_a_literal_takes_native_values_and_any_spelling_of_a_datatype():
+    integer = "http://www.w3.org/2001/XMLSchema#integer"
+    datatypes = [integer, iri(integer), rdflib.URIRef(integer), "xsd:integer"]
+    assert {literal(5), *(literal("5", datatype) for datatype in datatypes)} == {f'"5"^^<{integer}>'}
+    assert (literal("5"), literal("chat", language="FR")) == ('"5"', '"chat"@fr')
+    with pytest.raises(TypeError, match="None cannot be a term"):
+        literal(None)
+
+
+async def test_a_misspelt_column_is_warned_of(broker):
+    (warning,) = (await broker.query("SELECT ?nubmer { ?s :n ?number }")).warnings
+    assert warning == "nothing binds ?nubmer; did you mean '?number'?"
+    assert not (await broker.query("SELECT ?n1 ?other { ?s :n ?n2 }")).warnings
 
 
 async def test_wrong_options_are_named(broker):

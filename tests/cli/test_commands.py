@@ -48,6 +48,13 @@ def test_index(kgram, dead, folder):
     assert json.loads((folder / "sources.index.json").read_text())
 
 
+def test_a_source_that_is_never_summarised_is_no_failure(kgram, folder):
+    with (folder / "sources.yaml").open("a") as file:
+        file.write("  api: {type: json, url: 'http://127.0.0.1:9/?q={q}'}\n")
+    ran = kgram("index", "-c", "sources.yaml")
+    assert (ran.exit_code, ran.stderr) == (0, "") and "'api' will be probed" in ran.stdout
+
+
 def test_explain(kgram):
     plain, analyzed = (kgram("explain", "-c", "sources.yaml", ALL, *flags) for flags in ([], ["--analyze"]))
     assert "people" in plain.stdout and "7 rows" in analyzed.stdout

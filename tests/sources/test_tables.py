@@ -290,3 +290,9 @@ async def test_one_column_gives_one_triple_unless_its_edge_is_named(tmp_path):
     path = saved(tmp_path, "t.csv", "email\na@b\n")
     assert await ask(federation(t=path), "SELECT ?p { ?r ?p ?o }") == bag(":email")
     assert await ask(federation(t=path | {"edge": "row"}), "SELECT ?p { ?r ?p ?o }") == bag(":email", ":row")
+
+
+async def test_any_header_gives_a_valid_iri(tmp_path):
+    broker = federation(t=saved(tmp_path, "t.csv", "% off,len [m],a#b#c\nx,y,z\n"))
+    assert await ask(broker, "SELECT ?p { ?r ?p ?o }") == bag(":%25_off", ":len_%5Bm%5D", ":a#b%23c")
+    assert await ask(broker, "select ?o { ('len_[m]' [*r] ?o) }") == bag("y")

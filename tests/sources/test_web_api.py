@@ -11,6 +11,10 @@ def api(url, **keys):
     return {"type": "json", "url": url, **keys}
 
 
+async def rain(request):
+    return web.json_response({"mm": len(request.query["city"])})
+
+
 async def test_inputs_are_bound_first_and_each_call_is_made_once_in_parallel(tmp_path):
     cities, asked, together = ["Oslo", "São Paulo", "a&b=c #?/"], [], asyncio.Barrier(3)
 
@@ -126,3 +130,42 @@ async def test_records_that_the_declaration_misses_are_not_passed_over():
                 assert "$.days" in warning and "Oslo" not in warning
         with pytest.raises(ConfigError, match="give `records`"):
             await ask(federation(w=api(url + "/?city={city}", paging={"page": "p"})), query)
+
+
+@pytest.mark.parametrize("matcher", ["subsumption", "approximate"])
+@pytest.mark.parametrize("where", ["?d :city ?c ; :mm ?mm . ?t :to ?c", "?t :to ?c . ?d :mm ?mm ; :place ?c"])
+async def test_an_input_may_be_widened_by_a_matcher(tmp_path, matcher, where):
+    text = """@prefix : <urn:kgram:> . @prefix rdfs: <http://www.w3.org/2000/01/rdf-schema#> .
+        :town rdfs:subPropertyOf :city . :city rdfs:subPropertyOf :place .
+        :trip :to "Oslo" . :noted :town "Oslo" ; :mm 9 ."""
+    local = saved(tmp_path, "t.ttl", text)
+    async with web_server(rain) as url, federation(w=api(url + "/?city={city}"), t=local) as broker:
+        result = await broker.query(f"SELECT ?mm {{ {where} }}", matcher=matcher)
+    assert sorted(row.mm.value for row in result) == [4, 9]
+
+
+@pytest.mark.parametrize("keys", [{}, {"subject": "ex:{city}"}], ids=["blank", "named"])
+@pytest.mark.parametrize(
+    ("where", "rows", "warned"),
+    [
+        ("?s :name 'Zed'", 0, True),
+        ("?s :name 'Zed' ; :city ?c", 0, True),
+        ("?s :name ?n OPTIONAL { ?s :email ?e }", 1, True),
+        ("?o :by ?s FILTER NOT EXISTS { ?s :banned ?b }", 1, True),
+        ("?s :name ?n OPTIONAL { ?s :city ?c }", 1, False),
+        ("?s :name ?n ; :city ?c", 1, False),
+    ],
+)
+async def test_an_api_does_not_spoil_questions_about_other_sources(tmp_path, keys, where, rows, warned):
+    local = saved(tmp_path, "t.ttl", "@prefix : <urn:kgram:> . :ann :name 'Ann' ; :city 'Oslo' . :order :by :ann .")
+    async with web_server(rain) as url, federation(w=api(url + "/?city={city}", **keys), t=local) as broker:
+        result = await broker.query(f"SELECT * {{ {where} }}")
+    assert (len(result), ["source 'w' needs" in warning for warning in result.warnings]) == (rows, [True] * warned)
+
+
+async def test_a_description_has_what_an_api_was_called_for_and_only_triples(tmp_path):
+    local = saved(tmp_path, "t.csv", "id,name\nann,Ann\n", subject="ex:{id}")
+    async with web_server(rain) as url, federation(w=api(url + "/?city={city}"), t=local) as broker:
+        assert sorted(str(o) for _, _, o in await broker.query("DESCRIBE ex:ann")) == ["Ann", "ann"]
+        assert sorted(str(o) for _, _, o in await broker.query("DESCRIBE ?d { ?d :city 'Oslo' }")) == ["4", "Oslo"]
+        assert not await broker.query("ASK { ex:ann :vip true }")

@@ -12,7 +12,6 @@ from broker.machine.operands import Tables, joined
 from broker.machine.passing import passed
 from broker.machine.plan import Delegate, Invoke
 from broker.machine.producer import Bindings
-from broker.machine.store import MemoryProducer
 
 _CALLS_AT_ONCE = 200
 
@@ -60,7 +59,7 @@ async def _answers(exp: Delegate, name: Term | None, bindings: Bindings, context
 
 async def invoke(exp: Invoke, batch: Batch, context: Context) -> Batches:
     machine, source = context.machine, exp.source
-    answered = machine.dispatcher.called.setdefault(source, MemoryProducer())
+    answered = machine.dispatcher.called[source]
     held = machine.run.memory.holder(exp)
 
     async def call(values: Row) -> None:

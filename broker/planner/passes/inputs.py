@@ -1,7 +1,8 @@
 """A source that needs inputs, such as a web API, is called once they are bound.
 
 It takes part where the edges on one subject name all its inputs, and in later edges on that subject. Elsewhere it
-is left out, as it cannot be listed; if no other source has such an edge, that is an error.
+is left out, as it cannot be listed: with a warning if no other source has a match, and with an error if the query
+can only have meant this source.
 """
 
 from collections import defaultdict
@@ -10,6 +11,7 @@ from dataclasses import replace
 from typing import cast
 
 from broker.errors import QueryError
+from broker.graal import tree
 from broker.graal.terms import Term, is_variable
 from broker.graal.tree import And, Exp, conjunction
 from broker.graal.variables import Variables, usage
@@ -22,16 +24,26 @@ from broker.planner.schedule import Schedule
 Star = tuple[Source, Term]
 Given = dict[str, Term]
 
+_WIDENING = Fetch | And | tree.Union | tree.Distinct | tree.Query | tree.Values | tree.Bind | tree.Group
+
 
 def inputs(exp: Exp, plan: Plan) -> Exp:
-    fetches = [step for step in descendants(exp) if isinstance(step, Fetch) and _stars(step)]
-    return _Arranger(_by_star(fetches)).arranged(exp, Flow(), {}) if fetches else exp
+    fetches = [step for step in descendants(exp) if isinstance(step, Fetch)]
+    return _Arranger(fetches).arranged(exp, Flow(), {}) if any(map(_stars, fetches)) else exp
 
 
 def _stars(exp: Exp) -> list[Star]:
     if not isinstance(exp, Fetch) or not exp.edges[0].nodes:
         return []
     return [(target.source, exp.edges[0].nodes[0]) for target in exp.targets if target.source.producer.inputs]
+
+
+def _one_edge(part: Exp) -> list[Fetch]:
+    """The fetches of a part that is one edge, which a matcher may have widened to several labels."""
+    steps = list(descendants(part))
+    fetches = [step for step in steps if isinstance(step, Fetch)]
+    plain = all(isinstance(step, _WIDENING) for step in steps)
+    return fetches if plain and len({fetch.edges[0].nodes for fetch in fetches}) == 1 else []
 
 
 def _by_star(parts: Iterable[Exp]) -> dict[Star, list[Fetch]]:
@@ -43,21 +55,19 @@ def _by_star(parts: Iterable[Exp]) -> dict[Star, list[Fetch]]:
 
 
 class _Arranger:
-    def __init__(self, edges: dict[Star, list[Fetch]]) -> None:
-        self._edges = edges
-        self._givers: set[Star] = set()
-        """Stars that other sources answer, and that are themselves what binds an input."""
+    def __init__(self, fetches: list[Fetch]) -> None:
+        self._fetches, self._edges = fetches, _by_star(fetches)
 
     def arranged(self, exp: Exp, flow: Flow, called: dict[Star, Given]) -> Exp:
         if not isinstance(exp, And | Fetch):
             return descend(exp, flow, lambda child, inner: self.arranged(child, inner, called))
         parts: list[Exp] = list(exp.parts) if isinstance(exp, And) else [exp]
-        edges = _by_star(parts)
+        edges = _by_star(fetch for part in parts for fetch in _one_edge(part))
         named = {star: given for star, fetches in edges.items() if (given := _given(star[0], fetches))}
         schedule, done, called = Schedule(parts), [], dict(called)
         while schedule.waiting:
             part = parts[self._next(parts, schedule, named, called, flow.bound)]
-            called |= {star: named[star] for star in _stars(part) if star in named}
+            called |= {star: named[star] for star in _by_star(_one_edge(part)) if star in named}
             is_edge = isinstance(part, Fetch)
             done.append(
                 self._calling(cast(Fetch, part), called, flow) if is_edge else self.arranged(part, flow, called)
@@ -77,20 +87,16 @@ class _Arranger:
         """A part whose inputs are bound, or else one that other sources can answer."""
 
         def unmet(number: int) -> list[Star]:
-            if isinstance(parts[number], Fetch):
-                return [star for star in _stars(parts[number]) if _unbound(named.get(star, {}), bound)]
+            if fetches := _one_edge(parts[number]):
+                return [star for star in _by_star(fetches) if _unbound(named.get(star, {}), bound)]
             return [s for step in descendants(parts[number]) for s in _stars(step) if s in named and s not in called]
 
-        def needed(star: Star) -> bool:
-            return any(_only(star[0], fetch) for fetch in self._edges[star])
-
-        number = min(schedule.ready(), key=lambda n: (bool(unmet(n)), any(map(needed, unmet(n)))))
+        number = min(schedule.ready(), key=lambda n: (bool(unmet(n)), any(map(self._meant, unmet(n)))))
         for star in dict.fromkeys(unmet(number)):
-            if (missing := _unbound(named[star], bound)) and needed(star):
+            if (missing := _unbound(named[star], bound)) and self._meant(star):
                 raise QueryError(f"source '{star[0].name}' needs its input {missing}, which nothing else binds")
             if missing:
                 del named[star]
-                self._givers.add(star)
             else:
                 called[star] = named[star]
         schedule.place(number)
@@ -104,14 +110,24 @@ class _Arranger:
                 calls.append(star)
             elif star in called:
                 fetch = replace(fetch, after=(subject,) if is_variable(subject) else ())
-            elif _only(source, fetch) or (star not in self._givers and _given(source, self._edges[star])):
+            elif _only(source, fetch) and self._meant(star):
                 raise QueryError(self._lacking(star, fetch))
             else:
-                fetch = replace(fetch, targets=tuple(target for target in fetch.targets if target.source is not source))
+                notes = (*fetch.notes, self._lacking(star, fetch)) if _only(source, fetch) else fetch.notes
+                fetch = replace(fetch, targets=tuple(t for t in fetch.targets if t.source is not source), notes=notes)
         exp: Exp = fetch
         for star in calls:
             exp = Invoke(star[0], tuple(called[star].items()), exp)
         return exp
+
+    def _meant(self, star: Star) -> bool:
+        """Whether the star has a label that no other source has at all, and nothing says that it is another's."""
+        source, subject = star
+        if source.producer.any_label:
+            others = (fetch.edges[0] for fetch in self._fetches if any(t.source is not source for t in fetch.targets))
+            if any(subject in edge.nodes and edge.label not in source.producer.inputs.values() for edge in others):
+                return False
+        return any(_only(source, fetch) and all(map(is_variable, fetch.edges[0].nodes)) for fetch in self._edges[star])
 
     def _lacking(self, star: Star, fetch: Fetch) -> str:
         source, subject = star
