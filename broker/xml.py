@@ -18,11 +18,6 @@ _DECLARATION = re.compile(r"\s*<\?xml\s[^>]*\?>")
 _POSITION = re.compile(r", line \d+, column \d+$")
 
 
-def read(path: Path, encoding: str | None = None, notes: list[str] | None = None) -> Element:
-    """The root element of a file, which may be gzip."""
-    return parse(files.read_bytes(path), path, encoding, notes)
-
-
 def parse(
     data: bytes | str, file: str | Path | None = None, encoding: str | None = None, notes: list[str] | None = None
 ) -> Element:

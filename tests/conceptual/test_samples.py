@@ -64,7 +64,7 @@ def test_dlgp_counts(path):
 
 @samples("cogxml")
 def test_cogxml_counts(path):
-    document = Document(xml.read(path), Origin(path), Names())
+    document = Document(xml.parse(files.read_bytes(path), path), Origin(path), Names())
     support, kinds = (
         document.support,
         Counter(type(item) for graph in document.graphs for item in document.items(graph)),

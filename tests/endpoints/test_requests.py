@@ -13,8 +13,8 @@ from broker.graal.tree import Call, Edge
 from broker.languages import parse
 from broker.machine.producer import Bindings, Request
 from broker.machine.store import MemoryProducer, Store
-from broker.oxigraph import from_oxigraph
 from tests.support.mocks import JSON, SCAN, TSV, XML, XSD, ask, integer, numbered, request, served
+from tests.support.oxigraph import from_oxigraph
 
 P, Q = "<urn:p>", "<urn:q>"
 DATA, ROWS = numbered(30)

@@ -13,9 +13,9 @@ from broker import Broker
 from broker.errors import SourceError
 from broker.graal.terms import TRUE
 from broker.graal.tree import Call
-from broker.oxigraph import from_oxigraph
 from tests.support.mocks import SCAN, XSD, ask, integer, producer, request
 from tests.support.needs import ROOT
+from tests.support.oxigraph import from_oxigraph
 from tests.support.servers import oxigraph, virtuoso
 
 P = "<urn:p>"

@@ -8,7 +8,7 @@ from importlib.metadata import distribution
 import pyoxigraph as ox
 import pytest
 
-from broker.oxigraph import from_oxigraph
+from tests.support.oxigraph import from_oxigraph
 from tests.support.reference import reference_rows, same_but_for_labels
 from tests.support.servers import oxigraph
 

@@ -9,8 +9,8 @@ import pytest
 from broker.filters import XsdEvaluator
 from broker.filters.values import DOUBLE, value_of
 from broker.graal.terms import XSD, escaped
-from broker.oxigraph import from_oxigraph
 from tests.support.expressions import expression
+from tests.support.oxigraph import from_oxigraph
 
 NUMBERS = '0 1 -7 12 2.5 -0.125 "1.5"^^xsd:double "-3"^^xsd:double "INF"^^xsd:double "0.1"^^xsd:float'
 STRINGS = '"" "a" "abca" "12" "1.5" "true" "É" "abca"@en "b"@en "a"@fr "2001-02-03T04:05:06Z"'

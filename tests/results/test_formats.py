@@ -7,9 +7,9 @@ import pytest
 
 from broker.errors import ConfigError, KgramError
 from broker.graal.terms import RDF, TYPE, XSD, literal
-from broker.oxigraph import from_oxigraph
 from broker.results import formats
 from tests.support.answers import answer, result
+from tests.support.oxigraph import from_oxigraph
 
 EX = "http://example.org/"
 A, P = f"<{EX}a>", f"<{EX}p>"

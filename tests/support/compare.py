@@ -10,8 +10,8 @@ from decimal import Decimal, InvalidOperation
 import pyoxigraph as ox
 
 from broker.graal.terms import XSD, literal, split_literal
-from broker.oxigraph import from_oxigraph
 from tests.support.manifests import Graph
+from tests.support.oxigraph import from_oxigraph
 
 _NUMBERS = {XSD + name for name in ("integer", "decimal", "float", "double")}
 

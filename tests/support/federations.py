@@ -9,7 +9,6 @@ from broker.graal.terms import escaped
 from broker.planner import SWITCHES
 
 EX = "http://ex.example/"
-PREFIX = f"PREFIX : <{EX}> "
 
 
 def ex(name):

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 
-from broker.oxigraph import from_oxigraph
+from tests.support.oxigraph import from_oxigraph
 
 
 def reference_rows(store, query, columns=None):

@@ -1,4 +1,4 @@
-"""From the terms of pyoxigraph's parsers to ours."""
+"""From pyoxigraph's terms to ours."""
 
 from pyoxigraph import BlankNode, Literal, NamedNode
 
