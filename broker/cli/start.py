@@ -18,7 +18,7 @@ from broker.graal.names import Names
 from broker.graal.terms import XSD, Term
 from broker.graal.tree import Question
 from broker.results.rdflib_terms import to_rdflib
-from broker.results.writer import bare
+from broker.results.spelling import bare
 
 T = TypeVar("T")
 

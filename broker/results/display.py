@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from broker.graal.terms import Term, is_iri, is_literal, lexical
-from broker.results.writer import Prefixes, n_triples
+from broker.results.spelling import Prefixes, n_triples
 
 # Spaces and joiners that are part of ordinary writing, though Python does not call them printable.
 _HARMLESS = "\xa0\u2009\u202f\u3000\u200c\u200d"

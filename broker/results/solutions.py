@@ -7,7 +7,8 @@ from typing import Any
 
 from broker.graal.terms import XSD, Term, lexical, split_literal
 from broker.machine.interfaces import Row
-from broker.results.writer import Head, Writer, bare, blank_label, cells, n_triples, xml_text
+from broker.results.spelling import bare, blank_label, n_triples, xml_text
+from broker.results.writer import Head, Writer, cells
 
 _NEEDS_QUOTES = re.compile(r'[",\r\n]')
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@＝＋－＠]")
