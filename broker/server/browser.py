@@ -1,6 +1,5 @@
 """The page, and the routes under /page/ that it alone uses."""
 
-import logging
 import secrets
 from contextlib import aclosing
 from pathlib import Path
@@ -8,14 +7,13 @@ from pathlib import Path
 from aiohttp import hdrs, web
 
 from broker.errors import KgramError, QueryError
+from broker.results.formats import FORMATS
 from broker.server import events
 from broker.server.delivery import Delivery
 from broker.server.failures import Redactor
 from broker.server.figure import query_figure
-from broker.server.negotiation import served_formats
+from broker.server.logs import log
 from broker.server.queries import Job, Queries
-
-log = logging.getLogger("broker.server")
 
 _FOLDER = Path(__file__).parent / "page"
 # Not left to the system's table, where .js may be text/plain, which a browser will not run.
@@ -51,7 +49,7 @@ class Browser:
         sources = [{"name": source.name, "type": source.type} for source in self._broker.sources]
         formats = [
             {"name": format.name, "type": format.media_type, "extension": format.extension, "forms": [*format.forms]}
-            for format in served_formats()
+            for format in FORMATS.values()
         ]
         return web.json_response({"examples": examples, "sources": sources, "formats": formats})
 

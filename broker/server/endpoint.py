@@ -1,6 +1,5 @@
 """/sparql and /explain."""
 
-import logging
 from contextlib import aclosing
 
 from aiohttp import hdrs, web
@@ -10,11 +9,10 @@ from broker.results.formats import write
 from broker.server.delivery import HELD, HELD_IF_PARTIAL, Delivery
 from broker.server.description import description
 from broker.server.failures import Redactor
+from broker.server.logs import log
 from broker.server.negotiation import negotiate
 from broker.server.protocol import endpoint_url
 from broker.server.queries import Job, Queries
-
-log = logging.getLogger("broker.server")
 
 
 class Endpoint:

@@ -2,7 +2,6 @@
 
 import hmac
 import ipaddress
-import logging
 
 from aiohttp import hdrs, web
 from aiohttp.typedefs import Handler
@@ -11,8 +10,7 @@ from broker.config.server import ServerSettings
 from broker.errors import KgramError
 from broker.server.delivery import INCOMPLETE
 from broker.server.failures import Redactor, Refusal, status_of
-
-log = logging.getLogger("broker.server")
+from broker.server.logs import log
 
 # The page's own files hold no data, and it must load before it can ask for the token.
 _OPEN_ROUTES = ("index", "file", "health")

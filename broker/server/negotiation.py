@@ -3,35 +3,20 @@
 import re
 
 from broker.graal.tree import Form
-from broker.results.formats import FORMATS, Format
+from broker.results.formats import Format, suiting
 from broker.server.failures import Refusal
 
-# In the order that we prefer, each with the generic media types that it also answers to.
-_SERVED = {
-    "json": ("application/json",),
-    "xml": ("application/xml", "text/xml"),
-    "csv": (),
-    "tsv": (),
-    "ttl": (),
-    "nt": (),
-    "jsonld": ("application/json",),
-    "rdfxml": ("application/xml", "text/xml"),
-    "cgif": (),
-    "dlgp": (),
-    "dot": (),
-}
+_JSON, _XML = ("application/json",), ("application/xml", "text/xml")
+# The generic media types that a format also answers to.
+_GENERIC = {"json": _JSON, "jsonld": _JSON, "xml": _XML, "rdfxml": _XML}
 _QUALITY = re.compile(r";\s*q\s*=\s*([01]?\.\d+|[01])")
-
-
-def served_formats() -> list[Format]:
-    return [FORMATS[name] for name in _SERVED]
 
 
 def negotiate(accept: str, form: Form) -> tuple[Format, str]:
     """The format, and the media type to send it as."""
-    suitable = [format for format in served_formats() if form in format.forms]
+    suitable = suiting(form)
     own = [(format, format.media_type) for format in suitable]
-    offers = own + [(format, generic) for format in suitable for generic in _SERVED[format.name]]
+    offers = own + [(format, generic) for format in suitable for generic in _GENERIC.get(format.name, ())]
     qualities = _qualities(accept.strip() or "*/*")
     best = max(offers, key=lambda offer: _rank(offer[1], qualities, named_only=offer not in own))
     if not _rank(best[1], qualities, named_only=best not in own)[0]:

@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import logging
 import re
 import time
 from collections.abc import AsyncGenerator, AsyncIterator, Callable
@@ -22,10 +21,10 @@ from broker.machine.interfaces import Row
 from broker.machine.memory import Memory
 from broker.machine.report import Report
 from broker.server.failures import Refusal, status_of
+from broker.server.logs import log
 from broker.server.metrics import Metrics
 from broker.server.protocol import Operation, endpoint_url, read_operation
 
-log = logging.getLogger("broker.server")
 T = TypeVar("T")
 
 _LONG_TEXT = 4000
@@ -148,7 +147,7 @@ class Queries:
 
 
 def _bounded(question: Question) -> Question:
-    """Planning holds the event loop, for a time that grows faster than the number of patterns."""
+    """Planning takes a time that grows faster than the number of patterns."""
     patterns = sum(isinstance(exp, Edge | Path) for exp in descendants(question.exp))
     if patterns > _MOST_PATTERNS:
         raise Refusal(413, f"the query has {patterns:,} patterns, and this server's limit is {_MOST_PATTERNS:,}")

@@ -1,6 +1,5 @@
 """Several processes on one port. The first process only starts them, replaces them and stops them."""
 
-import logging
 import multiprocessing
 import signal
 import socket
@@ -12,8 +11,7 @@ from types import FrameType
 from typing import TypeAlias
 
 from broker.errors import ConfigError, KgramError
-
-log = logging.getLogger("broker.server")
+from broker.server.logs import log
 
 Work: TypeAlias = Callable[[int, socket.socket, Callable[[], None]], None]
 """Serves as the worker of this number on this socket, and calls the function once it is ready."""
