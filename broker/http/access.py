@@ -5,19 +5,17 @@ import ssl
 from base64 import b64encode
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
-from urllib.parse import quote
 from urllib.request import getproxies_environment, proxy_bypass_environment  # type: ignore[attr-defined]
 
 from pydantic import SecretStr
 from yarl import URL
 
 from broker.config.settings import Place
-from broker.http.messages import public_url, secret_parameters
+from broker.http.messages import secret_parameters, without_secrets
 from broker.http.settings import Auth, HttpSettings, Login
 
 _THIS_MACHINE = ("localhost", "127.0.0.1", "::1")
 _PLAIN_HEADERS = ("user-agent", "accept", "accept-language")
-_SHORTEST_SECRET = 4
 
 
 class Credentials:
@@ -55,10 +53,7 @@ class Credentials:
 
     def hidden(self, text: str) -> str:
         """The text without any secret, which a server may have echoed."""
-        for secret in sorted(self._secrets, key=len, reverse=True):
-            if len(secret) >= _SHORTEST_SECRET:
-                text = text.replace(secret, "***").replace(quote(secret, safe=""), "***")
-        return public_url(text)
+        return without_secrets(text, self._secrets)
 
 
 def trusted(settings: HttpSettings, place: Place) -> ssl.SSLContext | bool:

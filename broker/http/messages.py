@@ -1,12 +1,14 @@
 """What goes out, what comes back, and how it can fail."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
+from urllib.parse import quote
 
 from broker.errors import SourceError
 
+_SHORTEST_SECRET = 4
 _USER_INFO = re.compile(r"(?<=://)[^/?#\s]*@")
 _SECRET_PARAMETER = re.compile(
     r"(?i)([?&][\w.-]*(?:key|token|secret|password|passwd|pwd|signature|sig|auth|credential|appid)=)([^&#\s]+)"
@@ -65,6 +67,14 @@ class HttpError(SourceError):
 def public_url(url: str) -> str:
     """A URL, or a text with URLs, without user, password and the values of parameters that look like keys."""
     return _SECRET_PARAMETER.sub(r"\1***", _USER_INFO.sub("", url))
+
+
+def without_secrets(text: str, secrets: Iterable[str]) -> str:
+    """`public_url` of a text in which these secrets are masked too, percent-encoded or not."""
+    for secret in sorted(secrets, key=len, reverse=True):
+        if len(secret) >= _SHORTEST_SECRET:
+            text = text.replace(secret, "***").replace(quote(secret, safe=""), "***")
+    return public_url(text)
 
 
 def secret_parameters(url: str) -> list[str]:

@@ -7,19 +7,17 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
-from urllib.parse import quote
 
 import sqlalchemy as sa
 
 from broker.config.settings import Place
 from broker.errors import KgramError, SourceError, missing_extra
-from broker.http.messages import public_url
+from broker.http.messages import public_url, without_secrets
 from broker.machine.report import begin_exchange
 
 T = TypeVar("T")
 
 _FIRST_ROWS, _MOST_ROWS = 500, 10_000
-_SHORTEST_SECRET = 4
 
 
 class Database:
@@ -39,7 +37,7 @@ class Database:
             address.password,
             *(v for k, v in address.query.items() if "pass" in k.lower() or k == "odbc_connect"),
         ]
-        self._secrets = [secret for secret in secrets if isinstance(secret, str) and len(secret) >= _SHORTEST_SECRET]
+        self._secrets = [secret for secret in secrets if isinstance(secret, str)]
         self.engine = self._engine(address, concurrency)
 
     async def run(self, work: Callable[[sa.Connection], T]) -> T:
@@ -95,9 +93,7 @@ class Database:
         except Exception as error:
             # Drivers raise errors of their own. The chain is cut, as they may quote the password.
             cause = " ".join(str(getattr(error, "orig", None) or error).split())
-        for secret in self._secrets:
-            cause = cause.replace(secret, "***").replace(quote(secret, safe=""), "***")
-        raise SourceError(self._place.name, public_url(cause), self.url)
+        raise SourceError(self._place.name, without_secrets(cause, self._secrets), self.url)
 
     def _engine(self, address: sa.URL, concurrency: int) -> sa.Engine:
         options: dict[str, Any] = {"pool_size": concurrency, "max_overflow": -1, "pool_pre_ping": True}
