@@ -27,3 +27,10 @@ class Names:
         if prefix not in self.prefixes and (rest.startswith("//") or prefix in _SCHEMES):
             return iri(label)
         return word(rest, self.prefixes[prefix])
+
+    def shortened(self, term: Term) -> str:
+        """An IRI as a bare word or as `p:name` where it can be, for a message."""
+        for prefix, namespace in [("", self.vocab), *((f"{p}:", n) for p, n in self.prefixes.items())]:
+            if term.startswith(namespace, 1):
+                return prefix + term[len(namespace) + 1 : -1]
+        return term

@@ -26,7 +26,7 @@ TRUE = f'"true"^^<{XSD}boolean>'
 FALSE = f'"false"^^<{XSD}boolean>'
 
 _STRING = f"{XSD}string"
-_NOT_IN_IRI = re.compile(r'[\x00-\x20<>"{}|^`\\]')
+NOT_IN_IRI = re.compile(r'[\x00-\x20<>"{}|^`\\]')
 _NOT_IN_WORD = re.compile(r"[\[\]]|%(?![0-9A-Fa-f]{2})")
 _SPECIAL = re.compile(r'[\x00-\x1f\x7f"\\]')
 _ESCAPES = {'"': '\\"', "\\": "\\\\", "\n": "\\n", "\r": "\\r", "\t": "\\t"}
@@ -115,7 +115,7 @@ def word(text: str, vocab: str) -> Term:
 def escaped(term: Term) -> str:
     """The term as N-Triples, Turtle and SPARQL write it. No value can reach outside its own quotes or brackets."""
     if term[0] == "<":
-        return f"<{_percent_encoded(term[1:-1])}>" if _NOT_IN_IRI.search(term, 1, len(term) - 1) else term
+        return f"<{_percent_encoded(term[1:-1])}>" if NOT_IN_IRI.search(term, 1, len(term) - 1) else term
     if term[0] != '"':
         return term
     text, datatype, language = split_literal(term)
@@ -138,7 +138,7 @@ def is_sendable(term: Term) -> bool:
     Servers may expand `\\u` before they parse, so text that holds it, or that needs it, stays here.
     """
     if term[0] == "<":
-        return ":" in term and not _NOT_IN_IRI.search(term, 1, len(term) - 1)
+        return ":" in term and not NOT_IN_IRI.search(term, 1, len(term) - 1)
     if term[0] != '"':
         return False
     text, datatype, language = split_literal(term)
@@ -148,4 +148,4 @@ def is_sendable(term: Term) -> bool:
 
 
 def _percent_encoded(text: str) -> str:
-    return _NOT_IN_IRI.sub(lambda m: f"%{ord(m[0]):02X}", text)
+    return NOT_IN_IRI.sub(lambda m: f"%{ord(m[0]):02X}", text)

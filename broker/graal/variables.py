@@ -36,6 +36,11 @@ def variables_among(terms: Iterable[Term | None]) -> tuple[Variable, ...]:
     return tuple(dict.fromkeys(term for term in terms if term and term[0] == "?"))
 
 
+def answered(question: tree.Question) -> tuple[Variable, ...]:
+    """The variables that the answer is made from: the columns, the described nodes and those of the template."""
+    return variables_among([*question.nodes, *(term for edge in question.template for term in edge.terms)])
+
+
 def read_by(value: FilterExp) -> Variables:
     """The variables that a filter expression reads."""
     found: set[Variable] = set()

@@ -7,7 +7,7 @@ from broker.errors import QueryError, suggestion
 from broker.graal import tree
 from broker.graal.terms import TRUE, Term, Variable, is_hidden
 from broker.graal.tree import Call, Exists, Exp, FilterExp, Question, Values, conjunction
-from broker.graal.variables import Variables, usage, variables_among
+from broker.graal.variables import Variables, answered, usage
 from broker.graal.walk import descendants, map_children, map_filter_expressions
 from broker.machine.passing import own_variables
 
@@ -16,8 +16,7 @@ def with_parameters(question: Question, values: Mapping[Variable, Term]) -> Ques
     """The question with each variable replaced by its value. It is still bound, for the answer and for filters."""
     if not values:
         return question
-    named = [*question.nodes, *(term for edge in question.template for term in edge.terms)]
-    known = {v for exp in descendants(question.exp) for v in own_variables(exp)}.union(variables_among(named))
+    known = {v for exp in descendants(question.exp) for v in own_variables(exp)}.union(answered(question))
     for variable in values.keys() - known:
         near = suggestion(variable, (v for v in known if not is_hidden(v)))
         raise QueryError(f"a value is given for {variable}, which the query does not have{near}")

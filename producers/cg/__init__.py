@@ -9,6 +9,7 @@ from broker.config.settings import MatcherName, Place, SourceSettings
 from broker.graal.terms import SUBCLASS, SUBPROPERTY, TYPE
 from broker.languages.cgif.graph import ConceptualGraph
 from broker.machine.store import MemoryProducer, Store
+from broker.words import counted
 from producers.cg.base import Base
 from producers.cg.checks import check
 from producers.cg.declared import add_graph, add_vocabulary
@@ -78,4 +79,4 @@ class CgProducer(MemoryProducer):
         typed = sizes.pop((TYPE, 2), 0)
         links = sizes.pop((SUBCLASS, 2), 0) + sizes.pop((SUBPROPERTY, 2), 0)
         counts = {"relation": sum(sizes.values()), "concept label": typed, "subtype link": links}
-        return ", ".join(f"{number:,} {name}{'s' * (number != 1)}" for name, number in counts.items())
+        return ", ".join(counted(number, name) for name, number in counts.items())

@@ -98,10 +98,7 @@ class Base:
         """A term as the user would write it."""
         if not is_iri(term):
             return "*" if is_blank(term) else escaped(term)
-        for prefix, namespace in [("", self.names.vocab), *((f"{p}:", n) for p, n in self.names.prefixes.items())]:
-            if term.startswith(namespace, 1):
-                return prefix + term[len(namespace) + 1 : -1]
-        return term
+        return self.names.shortened(term)
 
     def settle(self) -> None:
         """Apply the merges and omissions, and give the declared individuals their types."""

@@ -4,6 +4,7 @@ from functools import cache
 
 from broker.graal.terms import Term, is_literal
 from broker.languages.cgif.datatypes import has_type
+from broker.words import counted
 from producers.cg.base import Base, Table
 from producers.cg.vocabulary import written
 
@@ -39,11 +40,11 @@ def _check_arities(base: Base) -> None:
             signature = base.vocabulary.signatures[signed]
             if len(signature) != arity:
                 whose = f"{base.shown(signed)}{written(signature, base.shown)}"
-                raise table.blame(0)(f"'{name}' has {_arguments(arity)} here, but the signature is {whose}")
+                raise table.blame(0)(f"'{name}' has {counted(arity, 'argument')} here, but the signature is {whose}")
         if label not in base.variadic and arities.setdefault(label, arity) != arity:
             first = base.tables[label, arities[label]].blame(0)("")
             where = f" (line {first.line} of {first.file})" if first.line else ""
-            raise table.blame(0)(f"'{name}' has {_arguments(arity)} here, but {arities[label]} before{where}")
+            raise table.blame(0)(f"'{name}' has {counted(arity, 'argument')} here, but {arities[label]} before{where}")
     _check_comparable(base, arities)
 
 
@@ -64,14 +65,11 @@ def _check_comparable(base: Base, arities: dict[Term, int]) -> None:
                 queue.append(other)
             elif arities[witness[other]] != arities[witness[label]]:
                 facts = [
-                    f"'{base.shown(witness[end])}' has {_arguments(arities[witness[end]])}" for end in (below, above)
+                    f"'{base.shown(witness[end])}' has {counted(arities[witness[end]], 'argument')}"
+                    for end in (below, above)
                 ]
                 link = f"'{base.shown(below)}' cannot be below '{base.shown(above)}'"
                 raise blames[below, above](f"{link}: {' and '.join(facts)}")
-
-
-def _arguments(number: int) -> str:
-    return f"{number} argument{'s' * (number != 1)}"
 
 
 class _Conformity:

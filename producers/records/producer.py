@@ -6,7 +6,7 @@ from collections.abc import AsyncGenerator, Iterable, Sequence
 from contextlib import aclosing
 
 from broker.config.settings import Place
-from broker.graal.terms import Term, is_variable, lexical
+from broker.graal.terms import Term, is_variable
 from broker.machine.producer import Request, Solutions
 from broker.machine.summary import Summary
 from broker.words import counted
@@ -54,9 +54,10 @@ class RecordProducer(DocumentProducer):
         for label, arity in self._waiting:
             self.store.extend(label, arity, ())
         if edges.subjects or not len(self.store):
-            names = ", ".join(self._short(item.predicate) for item in edges.properties)
+            short = self.place.names.shortened
+            names = ", ".join(short(item.predicate) for item in edges.properties)
             edge = self.mapping.edge_for(len(edges.properties))
-            shape = f"{self._short(edge)}(record, {names})" if edge else names
+            shape = f"{short(edge)}(record, {names})" if edge else names
             self._found = counted(len(edges.subjects), "record") + (f": {shape}" if names else "")
 
     async def solutions(self, requests: Sequence[Request]) -> AsyncGenerator[Solutions, None]:
@@ -92,8 +93,3 @@ class RecordProducer(DocumentProducer):
                 for rows in self._waiting.get(key, ()):
                     self.store.extend(*key, rows())
                 self._waiting.pop(key, None)
-
-    def _short(self, term: Term) -> str:
-        names, text = self.place.names, lexical(term)
-        starts = [("", names.vocab), *((f"{prefix}:", start) for prefix, start in names.prefixes.items())]
-        return next((prefix + text.removeprefix(start) for prefix, start in starts if text.startswith(start)), term)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from broker.graal.terms import (
     DEFAULT_VOCAB,
     FALSE,
+    NOT_IN_IRI,
     TRUE,
     XSD,
     Term,
@@ -21,7 +22,6 @@ _WORD = re.compile(WORD)
 _PREFIX = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 _LOCAL = re.compile(r"\w+(?:-\w+)*")
 _NUMBERS = {f"{XSD}integer": re.compile(r"-?[0-9]+"), f"{XSD}decimal": re.compile(r"-?[0-9]+\.[0-9]+")}
-_NOT_IN_IRI = re.compile(r'[\x00-\x20<>"{}|^`\\]')
 
 
 class Labeller:
@@ -69,4 +69,4 @@ class Labeller:
 
 def bracketed(iri: str) -> str:
     """`<iri>`, with `\\u` escapes rather than percent signs, so that even a malformed IRI reads back unchanged."""
-    return "<" + _NOT_IN_IRI.sub(lambda found: f"\\u{ord(found[0]):04X}", iri) + ">"
+    return "<" + NOT_IN_IRI.sub(lambda found: f"\\u{ord(found[0]):04X}", iri) + ">"

@@ -1,7 +1,6 @@
 """What the readers of CGIF and DLGP share: a position in a text, names and literals."""
 
 import re
-from collections.abc import Mapping
 from typing import ClassVar
 
 from broker.errors import InputError, suggestion
@@ -78,7 +77,7 @@ class Scanner:
         if found := self.match(PREFIXED):
             prefix = found[1] or ""
             if prefix not in self.prefixes:
-                raise self.origin.error(unknown_prefix(prefix, self.prefixes), start)
+                raise self.origin.error(f"unknown prefix '{prefix}:'{suggestion(prefix, self.prefixes)}", start)
             return terms.word(found[2].replace("\\", ""), self.prefixes[prefix])
         return None
 
@@ -115,7 +114,3 @@ class Scanner:
             return text.encode("utf-16", "surrogatepass").decode("utf-16") if _SURROGATE.search(text) else text
         except (ValueError, OverflowError):
             raise self.origin.error("a \\u escape here names no character", at) from None
-
-
-def unknown_prefix(prefix: str, known: Mapping[str, str]) -> str:
-    return f"unknown prefix '{prefix}:'{suggestion(prefix, known)}"

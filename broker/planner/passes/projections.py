@@ -9,7 +9,7 @@ from dataclasses import replace
 from broker.graal import tree
 from broker.graal.terms import Variable
 from broker.graal.tree import And, Exp
-from broker.graal.variables import usage, variables_among
+from broker.graal.variables import answered, usage
 from broker.graal.volatility import is_volatile
 from broker.graal.walk import children, descendants, map_children
 from broker.machine.passing import own_variables
@@ -21,8 +21,7 @@ def projections(exp: Exp, plan: Plan) -> Exp:
     as_set = question.form == "ask"
     if not (as_set or any(isinstance(step, _SETS) for step in descendants(exp))) or is_volatile(exp):
         return exp
-    answered = variables_among([*question.nodes, *(term for edge in question.template for term in edge.terms)])
-    return _projected(exp, as_set, _uses(exp) + Counter(answered))
+    return _projected(exp, as_set, _uses(exp) + Counter(answered(question)))
 
 
 _SETS = (tree.Distinct, tree.Exist, tree.Not, tree.Minus, Closure)
