@@ -131,6 +131,7 @@ class _Reader:
         if element.get("label"):
             data.append(("label", literal(element.get("label"))))
         yield from self._described(element, term, data)
+        # TinkerPop keeps an edge's label under the key labelE.
         labels = [lexical(value) for name, value in data if name in ("label", "labele")]
         for label in [kind, *labels] if ends else []:
             yield self._word("_".join(label.split())), *ends

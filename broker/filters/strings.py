@@ -57,11 +57,11 @@ def iri_(term: Term, base: Term | None = None) -> Term | None:
     text = simple(term)
     if text is None or _NOT_IN_IRI.search(text):
         return None
-    return resolved(text, None if base is None else lexical(base))
+    return _resolved(text, None if base is None else lexical(base))
 
 
-def resolved(reference: str, base: str | None) -> Term | None:
-    # urljoin knows only a list of schemes, and drops an empty fragment.
+def _resolved(reference: str, base: str | None) -> Term | None:
+    """By pyoxigraph's parser, which unlike `languages.iris` also refuses what is no IRI."""
     import pyoxigraph
 
     try:

@@ -10,10 +10,10 @@ from broker.graal.tree import Edge
 from broker.http.client import Client
 from broker.machine.producer import BatchProducer, Request
 from producers.documents import Document
-from producers.json.calls import UrlTemplate
 from producers.json.pages import Pages
 from producers.json.records import Records, values
 from producers.json.settings import JsonSettings
+from producers.json.urls import UrlTemplate
 from producers.records.edges import Edges
 from producers.records.inference import Inference
 from producers.records.mapping import RecordMapping, field_key

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 from broker.config.settings import Place
 from broker.http.messages import HttpError, HttpRequest, Response
 from producers.documents import Document, received
-from producers.json.calls import linked_page, parameter, resolved, with_parameter
 from producers.json.records import JsonPath, Records, values
 from producers.json.settings import JsonSettings
+from producers.json.urls import linked_page, parameter, resolved, with_parameter
 from producers.records.table import Table
 
 if TYPE_CHECKING:

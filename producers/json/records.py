@@ -8,7 +8,7 @@ from typing import Any
 
 from broker.config.settings import Place
 from broker.errors import DataError
-from producers.json.places import line_of
+from producers.json.lines import line_of
 from producers.json_text import broken
 from producers.records.inference import BOOLEAN
 from producers.records.mapping import RecordMapping, field_key

@@ -29,6 +29,8 @@ MOST_LESSONS = 12
 
 
 class Chunk(NamedTuple):
+    """Some rows of a response, and whether they may hold a blank node."""
+
     rows: list[Row]
     blanks: bool
 

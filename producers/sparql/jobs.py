@@ -298,6 +298,7 @@ def by_tag(rows: list[Row], branches: int) -> list[tuple[int, list[Row]]]:
 
 
 def shares(items: list[T], ways: int) -> list[list[T]]:
+    """The items in order, in at most `ways` parts of about the same size."""
     size = -(-len(items) // ways)
     return [items[start : start + size] for start in range(0, len(items), size)]
 

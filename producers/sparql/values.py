@@ -108,6 +108,7 @@ def spellings(term: Term) -> list[str]:
 
 
 def is_strict(iri: Term) -> bool:
+    """Whether a parser that holds to RFC 3987 accepts the IRI."""
     from pyoxigraph import NamedNode
 
     try:

@@ -73,6 +73,7 @@ def in_graph(name: Term, pattern: Exp) -> Exp:
 
 
 def test(value: FilterExp) -> Exp:
+    """A FILTER as a step. A lone EXISTS or NOT EXISTS is the paper's `exist` or `not`."""
     match value:
         case Exists(exp):
             return tree.Exist(exp)

@@ -12,6 +12,7 @@ from broker.planner.estimates import distinct, size
 from broker.planner.schedule import Schedule
 
 Place = tuple[Source, Term | None]
+"""A source and one of its graphs."""
 
 _MOST_EDGES, _LOOK_BACK = 24, 100
 

@@ -22,7 +22,9 @@ from broker.planner.estimates import Flow, descend
 from broker.planner.schedule import Schedule
 
 Star = tuple[Source, Term]
+"""A source with inputs, and a subject whose edges it may answer."""
 Given = dict[str, Term]
+"""The term that the query gives each input, by the input's name."""
 
 _WIDENING = Fetch | And | tree.Union | tree.Distinct | tree.Query | tree.Values | tree.Bind | tree.Group
 

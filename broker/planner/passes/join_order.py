@@ -37,6 +37,7 @@ def _ordered(exp: Exp, flow: Flow) -> Exp:
 
 
 def _cost(part: Exp, usage: Usage, bound: Variables) -> tuple[int, float]:
+    """A rank, then the growth: what needs no source, what joins or stays small, cross products, and options last."""
     if isinstance(part, Filter | Bind):
         return 0, 0.0
     factor = growth(part, bound)
