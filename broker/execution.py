@@ -11,7 +11,7 @@ from broker.filters import XsdEvaluator
 from broker.graal import tree
 from broker.graal.terms import DEFAULT_VOCAB, Term, Variable
 from broker.graal.tree import Exp, Question, Values, conjunction
-from broker.graal.variables import variables_among
+from broker.graal.variables import answered
 from broker.graal.walk import descendants, filter_expressions, subterms
 from broker.languages.slips import misspelt
 from broker.machine import forms
@@ -83,10 +83,8 @@ class Execution:
             self.federation.runs.discard(self.run)
 
     def _evaluate(self, plan: Plan) -> Rows:
-        question = plan.question
         steps = [step for part in plan.parts for step in descendants(part)]
-        answered = variables_among([*question.nodes, *(term for edge in question.template for term in edge.terms)])
-        manager = EnvironmentManager([*(v for step in steps for v in own_variables(step)), *answered])
+        manager = EnvironmentManager([*(v for step in steps for v in own_variables(step)), *answered(plan.question)])
         dispatcher = Dispatcher(self.run, [step for step in steps if isinstance(step, Fetch)], self._index.key_of)
         selectors = {"xpath": self._xpath}
         deep = detached_steps(plan.exp)

@@ -15,6 +15,7 @@ from broker.errors import KgramError, SourceError, suggestion
 from broker.graal.terms import XSD, Term, blank_scope, iri, is_variable, lexical, literal, split_literal
 from broker.machine.interfaces import Row
 from broker.machine.producer import BatchProducer, Request, Solutions
+from broker.words import counted
 from producers.labels import from_label, to_label
 
 T = TypeVar("T")
@@ -108,7 +109,8 @@ class RdflibProducer(BatchProducer):
 
     async def check(self) -> str:
         graphs = await self._run(lambda: len(self._named()))
-        return f"{await self._run(len, self._graph):,} triples" + (f", {graphs:,} named graphs" if graphs else "")
+        triples = counted(await self._run(len, self._graph), "triple")
+        return f"{triples}, {counted(graphs, 'named graph')}" if graphs else triples
 
     async def _run(self, work: Callable[..., T], *arguments: Any) -> T:
         try:

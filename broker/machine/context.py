@@ -28,6 +28,7 @@ _LEVELS_IN_A_TASK = 24
 
 
 def detached_steps(exp: Exp) -> set[int]:
+    """The ids of the steps at every so many levels, for `Machine.detached`."""
     level, found = [exp], set[int]()
     for depth in count(1):
         level = [child for step in level for child in children(step)]

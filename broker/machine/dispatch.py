@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import AsyncGenerator, Callable, Collection, Iterable, Sequence
 from contextlib import aclosing
-from itertools import filterfalse
+from itertools import filterfalse, islice
 
 from broker.graal.terms import Term
 from broker.machine.blanks import Blanks, without_blanks
@@ -177,15 +177,17 @@ class Dispatcher:
     async def _read(self, requests: Requests, asked: Asked, limit: int | None) -> AsyncGenerator[list[Row], None]:
         """Sources in memory need no task, and their rows go on together."""
         rows: list[Row] = []
+        size = limit or BATCH
         for target, bindings in asked:
-            producer = self.called[target.source] if target.source.producer.inputs else target.source.producer
-            async with aclosing(producer.solutions([requests.make(target, bindings, limit)])) as found:
-                async for solutions in found:
-                    self._run.count_rows(target.source, len(solutions.rows))
-                    rows += completed(requests.fetch, target, solutions.rows)
-                    if len(rows) >= (limit or BATCH):
-                        yield rows
-                        rows = []
+            producer = target.source.producer
+            memory = producer if isinstance(producer, MemoryProducer) else self.called[target.source]
+            found = await memory.rows(requests.make(target, bindings))
+            while chunk := list(islice(found, size)):
+                self._run.count_rows(target.source, len(chunk))
+                rows += completed(requests.fetch, target, chunk)
+                if len(rows) >= size:
+                    yield rows
+                    rows, size = [], min(8 * size, BATCH)
         yield rows
 
     def _at_hand(self, source: Source) -> bool:

@@ -71,11 +71,6 @@ class Store:
             relations[label, arity] = Relation()
         relations[label, arity].extend(rows)
 
-    def facts(self, graph: Term | None = None) -> Iterator[Fact]:
-        for (label, _), relation in self.graphs.get(graph, {}).items():
-            for row in relation.rows:
-                yield (label, *row)
-
     def relations(self, graph: Term | None, label: Term, arity: int) -> Iterator[tuple[Term | None, Term, Relation]]:
         """The relations that an edge can match, with their graph and label; both may be asked as variables."""
         names = [name for name in self.graphs if name] if graph and is_variable(graph) else [graph]
@@ -103,7 +98,7 @@ class MemoryProducer(BatchProducer):
 
     async def solutions(self, requests: Sequence[Request]) -> AsyncGenerator[Solutions, None]:
         for number, request in enumerate(requests):
-            rows, size = await self._rows(request), request.limit or _CHUNK
+            rows, size = await self.rows(request), request.limit or _CHUNK
             while chunk := list(islice(rows, size)):
                 yield Solutions(number, chunk)
                 size = min(8 * size, _CHUNK)
@@ -127,10 +122,15 @@ class MemoryProducer(BatchProducer):
         edges = counted(len(self.store), "triple" if set(self.arities) <= {2} else "edge")
         return f"{edges}, {counted(graphs, 'named graph')}" if graphs else edges
 
-    async def _rows(self, request: Request) -> Iterator[Row]:
+    async def rows(self, request: Request) -> Iterator[Row]:
+        """One request's rows. The machine calls this and not `solutions`, as it may ask many sources for a few each."""
         (edge,) = request.edges
         arity, layout = len(edge.nodes), _layout(edge.nodes, edge.label, request.graph, request.variables)
         values = {layout.columns[variable]: terms for variable, terms in request.bindings.values.items()}
+        if not layout.pick and len(values) == 1:
+            relation = self.store.graphs.get(request.graph, {}).get((edge.label, arity))
+            ((position, terms),) = values.items()
+            return _looked_up(await relation.index(position), terms) if relation else iter(())
         parts = []
         for graph, label, relation in self.store.relations(request.graph, edge.label, arity):
             if label not in values.get(arity, (label,)) or graph not in values.get(arity + 1, (graph,)):
@@ -161,6 +161,7 @@ class _Layout(NamedTuple):
     wide: bool
     repeats: list[tuple[int, int]]
     pick: Callable[[Row], Row] | None
+    """None where the rows are those of one relation, as they stand."""
 
 
 @lru_cache(maxsize=1024)
@@ -169,7 +170,13 @@ def _layout(nodes: tuple[Term, ...], label: Term, graph: Term | None, variables:
     columns = {term: terms.index(term) for term in terms if term and is_variable(term)}
     repeats = [(columns[term], i) for i, term in enumerate(terms) if term in columns and columns[term] != i]
     wide, wanted = label in columns or graph in columns, [columns[variable] for variable in variables]
-    return _Layout(columns, wide, repeats, picker(wanted) if wide or wanted != list(range(len(nodes))) else None)
+    pick = picker(wanted) if wide or wanted != list(range(len(nodes))) else None
+    return _Layout(columns, wide, repeats, pick)
+
+
+def _looked_up(index: Mapping[Term, Sequence[Row]], terms: Collection[Term]) -> Iterator[Row]:
+    found = terms if len(terms) < len(index) else filter(terms.__contains__, index)
+    return chain.from_iterable(filter(None, map(index.get, found)))
 
 
 async def _with_constants(relation: Relation, nodes: Sequence[Term]) -> Collection[Row]:
@@ -191,10 +198,7 @@ async def _with_bindings(relation: Relation, nodes: Sequence[Term], values: dict
     if allowed:
         position = max(allowed, key=lambda p: len(allowed[p]))
         if len(allowed[position]) < len(rows) or rows is relation.rows:
-            index = await relation.index(position)
-            terms = allowed.pop(position)
-            found = map(index.get, terms) if len(terms) < len(index) else (index[t] for t in index if t in terms)
-            rows = list(chain.from_iterable(filter(None, found)))
+            rows = list(_looked_up(await relation.index(position), allowed.pop(position)))
             allowed |= {position: {node} for position, node in enumerate(nodes) if not is_variable(node)}
     for position, terms in allowed.items():
         rows = [row for row in rows if row[position] in terms]

@@ -2,12 +2,12 @@
 
 import asyncio
 import threading
-from collections.abc import AsyncGenerator, Iterable, Sequence
-from contextlib import aclosing
+from collections.abc import Iterable, Iterator, Sequence
 
 from broker.config.settings import Place
 from broker.graal.terms import Term, is_variable
-from broker.machine.producer import Request, Solutions
+from broker.machine.interfaces import Row
+from broker.machine.producer import Request
 from broker.machine.summary import Summary
 from broker.words import counted
 from producers.documents import DocumentProducer, DocumentSettings
@@ -60,11 +60,9 @@ class RecordProducer(DocumentProducer):
             shape = f"{short(edge)}(record, {names})" if edge else names
             self._found = counted(len(edges.subjects), "record") + (f": {shape}" if names else "")
 
-    async def solutions(self, requests: Sequence[Request]) -> AsyncGenerator[Solutions, None]:
-        await self._prepare(requests)
-        async with aclosing(super().solutions(requests)) as found:
-            async for solutions in found:
-                yield solutions
+    async def rows(self, request: Request) -> Iterator[Row]:
+        await self._prepare([request])
+        return await super().rows(request)
 
     async def count(self, requests: Sequence[Request], bound: int) -> list[int | None]:
         await self._prepare(requests)

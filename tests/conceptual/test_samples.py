@@ -13,7 +13,7 @@ from broker.languages.cgif.reader import Reader
 from broker.languages.cgif.syntax import Actor, Concept, Negation, Origin, Relation, Separator, with_unix_lines
 from producers.cg import CgProducer, CgSettings
 from producers.cg.dlgp import DlgpReader
-from tests.support.conceptual import spelled
+from tests.support.conceptual import facts_of, spelled
 from tests.support.needs import shared
 
 FORMATS = shared("formats")
@@ -42,7 +42,7 @@ def nodes(items):
 def loaded(path):
     producer = CgProducer(CgSettings(type="cg", path=str(path)), Place("sample"))
     producer.load()
-    return spelled(producer.store.facts()), "\n".join(producer.notes)
+    return spelled(facts_of(producer.store)), "\n".join(producer.notes)
 
 
 @samples("cgif")

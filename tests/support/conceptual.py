@@ -66,4 +66,8 @@ def read(text, format="cgif", names=None):
     base.settle()
     check(base)
     base.fill(store := Store())
-    return set(store.facts()), base.notes()
+    return facts_of(store), base.notes()
+
+
+def facts_of(store):
+    return {(label, *row) for (label, _), relation in store.graphs[None].items() for row in relation.rows}
