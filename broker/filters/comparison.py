@@ -53,6 +53,15 @@ def equal(a: Value, b: Value) -> bool | None:
     return False
 
 
+def hashed(value: Value) -> Term:
+    """A term that is the same for any two values that are `equal`."""
+    kind, content = value
+    if kind <= DOUBLE:
+        # As text, since no two NaNs have one hash; adding zero makes -0 into 0.
+        return f'"{promoted(content, FLOAT) + 0.0}"'
+    return f'"{hash(content.instant if kind == MOMENT else content)}"'
+
+
 def unequal(a: Value, b: Value) -> bool | None:
     same = equal(a, b)
     return None if same is None else not same

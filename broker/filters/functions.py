@@ -51,6 +51,7 @@ FUNCTIONS: Final[dict[str, Function]] = {
         name: Function(partial(comparison.ordered, comparison.NATIVE[name]), "value", "truth", 2, 2)
         for name in ["<", ">", "<=", ">="]
     },
+    "hash": Function(comparison.hashed, "value", "term"),
     "!": Function(operator.not_, "truth", "truth"),
     "+": Function(numbers.add, "value", "value", 2, 2),
     "-": Function(numbers.subtract, "value", "value", 2, 2),

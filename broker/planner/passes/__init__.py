@@ -5,6 +5,7 @@ from collections.abc import Callable
 from broker.graal.tree import Exp
 from broker.machine.plan import Plan
 from broker.planner.passes.early_stop import early_stop
+from broker.planner.passes.equalities import equalities
 from broker.planner.passes.filters import filters
 from broker.planner.passes.groups import groups
 from broker.planner.passes.hash_joins import hash_joins
@@ -22,6 +23,7 @@ PASSES: tuple[tuple[str, Callable[[Exp, Plan], Exp], bool], ...] = (
     ("groups", groups, True),
     ("filters", filters, True),
     ("inputs", inputs, False),
+    ("equalities", equalities, True),
     ("early-stop", early_stop, True),
     ("join-order", join_order, True),
     ("waves", waves, True),
