@@ -1,12 +1,14 @@
-"""The shop federation in local files, one source each, against one rdflib graph with the same data."""
+"""The shop federation in local files, one source each, against one rdflib graph with the same data.
+
+The two take turns, so that a slow spell of the machine falls on both. Each is timed until every row has been read.
+"""
 
 import argparse
 import asyncio
-import signal
 import tempfile
-import time
 from pathlib import Path
 from statistics import geometric_mean, median
+from time import perf_counter
 
 import rdflib
 
@@ -16,69 +18,50 @@ from benchmarks.testbed.endpoints import store_of
 from benchmarks.testbed.shop import federation
 from broker import Broker
 
-RUNS = 3
+Turn = tuple[float, float]
+"""The seconds of kgram, and of rdflib."""
+
+RUNS = 5
 
 
-async def with_kgram(files: list[Path], queries: dict[str, str]) -> dict[str, float]:
-    """Both sides are timed until every row has been read as rdflib terms."""
-    everything, start = store_of(*(file.read_bytes() for file in files)), time.perf_counter()
+async def turns(files: list[Path], queries: dict[str, str]) -> tuple[Turn, dict[str, list[Turn]]]:
+    """The loading, and each query's first and later runs."""
+    everything, graph, start = store_of(*(file.read_bytes() for file in files)), rdflib.Graph(), perf_counter()
     async with Broker.from_dict({"sources": {file.stem: file for file in files}}) as broker:
-        seconds = {"load": time.perf_counter() - start}
+        between = perf_counter()
+        for file in files:
+            graph.parse(file)
+        load = (between - start, perf_counter() - between)
+        list(graph.query("ASK {}"))  # rdflib builds its parser at first use.
+        runs: dict[str, list[Turn]] = {name: [] for name in queries}
         for name, query in queries.items():
-            times = []
-            for _ in range(RUNS):
-                start = time.perf_counter()
+            for _ in range(1 + RUNS):
+                start = perf_counter()
                 list(result := await broker.query(query))
-                times.append(time.perf_counter() - start)
+                between = perf_counter()
+                list(graph.query(query))
+                runs[name].append((between - start, perf_counter() - between))
             if not is_right(result.serialize("json"), query, everything):
                 raise SystemExit(f"{name}: wrong answer")
-            seconds[name] = median(times)
-    return seconds
-
-
-def with_rdflib(files: list[Path], queries: dict[str, str], limit: int) -> dict[str, float]:
-    """A query that takes longer than the limit counts as the limit, which favours rdflib."""
-
-    def stop(*_: object) -> None:
-        raise KeyboardInterrupt
-
-    signal.signal(signal.SIGALRM, stop)
-    graph, start = rdflib.Graph(), time.perf_counter()
-    for file in files:
-        graph.parse(file)
-    seconds = {"load": time.perf_counter() - start}
-    for name, query in queries.items():
-        times: list[float] = []
-        while len(times) < RUNS and sum(times) < limit / 2:
-            start = time.perf_counter()
-            signal.alarm(limit)
-            try:
-                list(graph.query(query))
-            except KeyboardInterrupt:
-                if time.perf_counter() - start < limit - 1:
-                    raise
-            signal.alarm(0)
-            times.append(time.perf_counter() - start)
-        seconds[name] = median(times)
-    return seconds
+    return load, runs
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--members", type=int, default=20)
-    parser.add_argument("--timeout", type=int, default=20)
-    args = parser.parse_args()
     queries = {path.stem: path.read_text() for path in sorted(QUERIES.glob("*.rq"))}
     with tempfile.TemporaryDirectory() as folder:
-        for name, document in federation(args.members).items():
+        for name, document in federation(parser.parse_args().members).items():
             Path(folder, f"{name}.nt").write_bytes(document)
-        files = sorted(Path(folder).iterdir())
-        ours, theirs = asyncio.run(with_kgram(files, queries)), with_rdflib(files, queries, args.timeout)
-    ratios = {name: theirs[name] / ours[name] for name in ours}
-    print(
-        table(["ms", "kgram", "rdflib", "ratio"], ([n, ms(ours[n]), ms(theirs[n]), f"{ratios[n]:.1f}"] for n in ours))
+        load, runs = asyncio.run(turns(sorted(Path(folder).iterdir()), queries))
+    later = {name: tuple(map(median, zip(*some[1:], strict=True))) for name, some in runs.items()}
+    rows = (
+        [name, ms(ours), ms(theirs), f"{theirs / ours:.1f}"] for name, (ours, theirs) in {"load": load, **later}.items()
     )
-    print(f"\nqueries: {geometric_mean(ratios[name] for name in queries):.1f} times as fast, as a geometric mean")
+    print(table(["ms", "kgram", "rdflib", "ratio"], rows))
+    first = geometric_mean(theirs / ours for (ours, theirs), *_ in runs.values())
+    mean = geometric_mean(theirs / ours for ours, theirs in later.values())
+    print(f"\nqueries: {mean:.1f} times as fast as a geometric mean, and {first:.1f} on their first run")
 
 
 if __name__ == "__main__":
