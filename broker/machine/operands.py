@@ -59,6 +59,16 @@ async def tabled(found: AsyncGenerator[list[Row], None], columns: Key, key: Key)
             yield Table.of(columns, key, rows)
 
 
+async def collected(found: AsyncGenerator[list[Row], None], held: Holder) -> list[Row]:
+    """All the rows, counted in `held` as they come."""
+    rows: list[Row] = []
+    async with aclosing(found):
+        async for more in found:
+            held.add(more)
+            rows += more
+    return rows
+
+
 async def whole_table(exp: Exp, bindings: Bindings, held: Holder, context: Context) -> Table:
     """All the solutions in one table, counted in `held` for as long as the caller keeps it."""
     parts: list[Table] = []

@@ -14,6 +14,7 @@ from broker.machine.operands import (
     Key,
     Tables,
     by_bound,
+    collected,
     having,
     joined,
     outputs,
@@ -66,11 +67,7 @@ def scope(exp: Scope, batch: Batch, context: Context) -> Batches:
             yield await shield(task)
 
     async def solve(bindings: Bindings, columns: Key, context: Context) -> Table:
-        held, rows = machine.run.memory.holder(exp), []
-        async with aclosing(solutions(exp.exp, bindings, columns, context)) as found:
-            async for more in found:
-                held.add(more)
-                rows += more
+        rows = await collected(solutions(exp.exp, bindings, columns, context), machine.run.memory.holder(exp))
         return Table.of(columns, bindings.variables, rows)
 
     def rule(batch: Batch, key: Key, context: Context) -> Batches:

@@ -8,7 +8,7 @@ from broker.graal.terms import Term, is_blank, is_iri, is_variable
 from broker.machine.context import Batches, Context
 from broker.machine.environments import Table
 from broker.machine.interfaces import Batch, Row
-from broker.machine.operands import Tables, joined
+from broker.machine.operands import Tables, collected, joined
 from broker.machine.passing import passed
 from broker.machine.plan import Delegate, Invoke
 from broker.machine.producer import Bindings
@@ -32,12 +32,7 @@ async def _answers(exp: Delegate, name: Term | None, bindings: Bindings, context
     machine, columns = context.machine, exp.variables
 
     async def rows(url: Term, bindings: Bindings) -> list[Row]:
-        held, found = machine.run.memory.holder(exp), []
-        async with aclosing(machine.service(exp, url, exp.body, columns, bindings)) as chunks:
-            async for chunk in chunks:
-                held.add(chunk)
-                found += chunk
-        return found
+        return await collected(machine.service(exp, url, exp.body, columns, bindings), machine.run.memory.holder(exp))
 
     machine.run.step = exp
     try:
