@@ -55,6 +55,11 @@ def moment(text: str, order: Order) -> str | None:
     return clock and f"{day}T{clock}"
 
 
+def is_moment(text: str) -> bool:
+    """Whether this is a date in some order."""
+    return any(moment(text, order) for order in ORDERS)
+
+
 def from_digits(text: str) -> str | None:
     """The XSD lexical form of a date like 20250325, which only a declaration tells from a number."""
     found = _COMPACT.fullmatch(text)

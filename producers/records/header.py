@@ -55,6 +55,6 @@ def _is_apart(sample: Sequence[Line], index: int) -> bool:
 
 
 def _kind(cell: str) -> str:
-    if any(numbers.number(cell.strip(), mark) for mark in ".,"):
+    if numbers.is_number(cell.strip()):
         return "number"
-    return "date" if any(dates.moment(cell.strip(), order) for order in dates.ORDERS) else ""
+    return "date" if dates.is_moment(cell.strip()) else ""

@@ -66,6 +66,8 @@ class Inference:
     def __init__(self, table: Table, settings: ValueSettings, notes: list[str], typed: bool, part: bool) -> None:
         self._table, self._settings, self._notes = table, settings, notes
         self._typed, self._part = typed, part
+        self._marks: Collection[str] = settings.decimal or ".,"
+        self._orders: Collection[dates.Order] = [settings.dates] if settings.dates else dates.ORDERS
 
     def read(self, key: str, datatype: str | None = None) -> Reading:
         """A column as the declared datatype, or as what all its values are."""
@@ -124,8 +126,7 @@ class Inference:
         return None
 
     def _numbers(self, key: str, texts: list[str], codes: bool = False) -> Reading | None:
-        marks = self._settings.decimal or ".,"
-        readings = {mark: forms for mark in marks if (forms := numbers.numbers(texts, mark, codes)) is not None}
+        readings = {mark: forms for mark in self._marks if (forms := numbers.numbers(texts, mark, codes)) is not None}
         if not readings:
             return None
         forms = next(iter(readings.values()))
@@ -149,7 +150,7 @@ class Inference:
         raise self._table.error_at(cause, key, doubt)
 
     def _dates(self, key: str, texts: list[str]) -> Reading | None:
-        orders = [self._settings.dates] if self._settings.dates else dates.ORDERS
+        orders = self._orders
         if all(map(dates.is_iso, texts)):
             orders = ["ymd"]
         readings = {order: forms for order in orders if (forms := _all(texts, dates.moment, order))}
@@ -192,9 +193,7 @@ class Inference:
         """A column that is text because of a few cells would otherwise fail comparisons without a word."""
 
         def is_value(text: str) -> bool:
-            if not self._typed and any(numbers.number(text, mark) for mark in ".,"):
-                return True
-            return any(dates.moment(text, order) for order in dates.ORDERS)
+            return (not self._typed and numbers.is_number(text)) or dates.is_moment(text)
 
         sample = texts[:_SAMPLE]
         if sum(map(is_value, sample)) * 2 > len(sample):
@@ -207,8 +206,7 @@ class Inference:
 
     def _in_other_style(self, texts: list[str]) -> str | None:
         """The first date or number that no one order or decimal mark reads along with those before it."""
-        orders: Collection[dates.Order] = [self._settings.dates] if self._settings.dates else dates.ORDERS
-        marks: Collection[str] = self._settings.decimal or ".,"
+        orders, marks = self._orders, self._marks
         for text in texts:
             orders = [order for order in orders if dates.moment(text, order)]
             marks = [mark for mark in marks if numbers.number(text, mark)]
@@ -238,15 +236,14 @@ class Inference:
         if name == "time":
             return dates.time_of_day
         if name in ("date", "dateTime"):
-            valid = [text for text in texts if any(dates.moment(text, order) for order in dates.ORDERS)]
+            valid = list(filter(dates.is_moment, texts))
             days = self._dates(key, valid) if valid else None
             order = self._settings.dates or "dmy"
             return lambda text: _as_date(
                 (days.forms.get(text) if days else dates.moment(text, order)) or dates.from_digits(text), name
             )
         if name in ("decimal", "double", "float") or _INTEGERS.fullmatch(name):
-            bare = map(numbers.without_unit, texts)
-            valid = [text for text in bare if numbers.number(text, ".") or numbers.number(text, ",")]
+            valid = list(filter(numbers.is_number, map(numbers.without_unit, texts)))
             found = self._numbers(key, valid, codes=True) if valid else None
             mark = (self._settings.decimal if texts else None) or "."
             infinities = _INFINITIES if name in ("double", "float") else {}

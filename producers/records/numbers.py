@@ -38,6 +38,11 @@ def number(text: str, mark: str) -> str | None:
     return sign + whole + (f".{found['fraction']}" if found["fraction"] else "") + (found["power"] or "")
 
 
+def is_number(text: str) -> bool:
+    """Whether this is a number with either decimal mark."""
+    return any(number(text, mark) for mark in ".,")
+
+
 def numbers(texts: Collection[str], mark: str, codes: bool = False) -> list[str] | None:
     """The lexical forms, if every text is a number. Only with `codes` does 007 count as one."""
     if mark == "." and all(map(_PLAIN, texts)):
