@@ -9,11 +9,23 @@ from urllib.parse import quote
 from broker.errors import LimitError
 from broker.filters.numbers import nearest, promoted
 from broker.filters.values import DOUBLE, INTEGER, Value, value_of
-from broker.graal.terms import RDF, XSD, Term, iri, is_blank, is_iri, is_literal, lexical, literal, split_literal
+from broker.graal.terms import (
+    NOT_IN_IRI,
+    RDF,
+    XSD,
+    Term,
+    iri,
+    is_blank,
+    is_iri,
+    is_literal,
+    lexical,
+    literal,
+    split_literal,
+)
 
 _MAX_LENGTH = 50_000_000
 _LANGUAGE = re.compile(r"[a-zA-Z]{1,8}(-[a-zA-Z0-9]{1,8})*")
-_NOT_IN_IRI = re.compile(r'[\x00-\x20<>"{}|^`\\\ud800-\udfff]')
+_NOT_IN_IRI = re.compile(rf"{NOT_IN_IRI.pattern}|[\ud800-\udfff]")
 _LANG_STRING = f"<{RDF}langString>"
 
 
