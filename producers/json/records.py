@@ -108,8 +108,9 @@ class Records:
         if self.is_whole(root) and (likely := _likely_records(root)):
             yield f'it is read as one record; `records: "{likely}"` reads several, and `records: $` this one'
         # A filter may rightly select nothing, and so may a path to an empty array.
-        lost = not count and self._path and "?" not in self._path.text and not self._path.find(root)
-        if lost and self._path and (likely := _likely_records(root)) and not self._path.text.startswith(likely):
+        if count or not self._path or "?" in self._path.text or self._path.find(root):
+            return
+        if (likely := _likely_records(root)) and not self._path.text.startswith(likely):
             yield f"'{self._path.text}' selects nothing, but '{likely}' would"
 
     def is_whole(self, value: Any) -> bool:
